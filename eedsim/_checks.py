@@ -1,0 +1,99 @@
+"""Checks of users' options and arrays. Each returns the clean value, or raises an InputError that says why not."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+
+
+def check_choice(name: str, value: object, allowed: Collection[str]) -> str:
+    """One of a few words; a near miss gets a suggestion."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), list(allowed), n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"{name} is {reprlib.repr(value)}; allowed: {', '.join(map(repr, allowed))}{hint}")
+
+
+def check_number(
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    open_low: bool = False,
+    open_high: bool = False,
+) -> float:
+    """A finite real number from low to high; an open end is excluded."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        above = number > low if open_low else number >= low
+        below = number < high if open_high else number <= high
+        if above and below and math.isfinite(number):
+            return number
+        value = number
+    left = "(" if open_low or low == -math.inf else "["
+    right = ")" if open_high or high == math.inf else "]"
+    raise InputError(f"{name} is {reprlib.repr(value)}; allowed: a finite number in {left}{low:g}, {high:g}{right}")
+
+
+def check_integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
+    """A whole number from low to high. A float such as 1e6 counts if it is whole."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if whole and not isinstance(value, bool):
+        number = value = int(value)  # type: ignore[call-overload]
+        if number >= low and (high is None or number <= high):
+            return number
+    span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+    raise InputError(f"{name} is {reprlib.repr(value)}; allowed: a whole number {span}")
+
+
+def check_flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely converts to them, such as the text "no"."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise InputError(f"{name} is {reprlib.repr(value)}; allowed: True or False")
+
+
+def check_floats(name: str, value: ArrayLike) -> Floats:
+    """A C-contiguous float64 array. It is the caller's own array where that already fits, so never write to it."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiubO" and value is not None:
+            clean = np.asarray(array, dtype=np.float64, order="C")
+            return clean if clean.flags.aligned else clean.copy()
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} is {reprlib.repr(value)}; allowed: real numbers, in rows of equal length")
+
+
+def check_rows(name: str, value: ArrayLike, columns: int, column_is: str) -> Floats:
+    """A batch of shape (rows, columns), from that shape or from a single row."""
+    array = check_floats(name, value)
+    if array.ndim not in (1, 2) or array.shape[-1] != columns:
+        raise InputError(
+            f"{name} has shape {array.shape}; allowed: ({columns},) or (rows, {columns}), one column a {column_is}"
+        )
+    return array if array.ndim == 2 else array[np.newaxis]
+
+
+def check_finite(name: str, array: Floats) -> Floats:
+    """An array without NaN or infinity."""
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = tuple(np.argwhere(~finite)[0].tolist())
+        raise InputError(f"{name}{list(where) or ''} is {array[where]}; allowed: a finite number")
+    return array
+
+
+def abridged(items: Sequence[object], most: int = 8) -> str:
+    """The first few items for a message, and a count of the rest."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest

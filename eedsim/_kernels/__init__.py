@@ -1,0 +1,1 @@
+"""Numerical loops over whole batches. Private: callers pass validated, C-contiguous arrays."""

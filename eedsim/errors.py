@@ -1,0 +1,44 @@
+"""The errors and warnings that eedsim raises."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eedsim._typing import Floats
+
+__all__ = ["EedsimError", "EedsimWarning", "InfeasibleError", "InputError"]
+
+
+class EedsimError(Exception):
+    """Base of every error that eedsim raises on purpose."""
+
+
+class InputError(EedsimError, ValueError):
+    """A file, array or option is not acceptable. The message says where, what was found and what is allowed."""
+
+
+class InfeasibleError(EedsimError):
+    """No dispatch was found that meets the constraints. The message names the constraint.
+
+    Attributes:
+        dispatch: The dispatch that came closest, in MW, or None if there is none to show.
+    """
+
+    def __init__(self, message: str, dispatch: Floats | None = None) -> None:
+        super().__init__(message)
+        self.dispatch = dispatch
+
+
+class EedsimWarning(UserWarning):
+    """A notice: the work goes on, but the user should know what was assumed or ignored."""
+
+
+def notify(message: str) -> None:
+    """Issue an EedsimWarning, attributed to the nearest caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "eedsim":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, EedsimWarning, stacklevel=level)

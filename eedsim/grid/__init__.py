@@ -1,0 +1,3 @@
+"""Load flow, loss models and line flows."""
+
+__all__: list[str] = []

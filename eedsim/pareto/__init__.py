@@ -1,0 +1,3 @@
+"""Fronts, archives, decisions and metrics."""
+
+__all__: list[str] = []

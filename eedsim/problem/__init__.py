@@ -1,0 +1,3 @@
+"""What an optimizer sees."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Many runs."""
+
+__all__: list[str] = []
