@@ -1,0 +1,122 @@
+"""The base of the model's frozen dataclasses: read-only columns, equality by value and safe pickling."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._checks import check_choice, check_floats
+from eedsim._typing import Flags
+from eedsim.errors import InputError
+
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+class Record:
+    """Subclasses are frozen, keyword-only dataclasses whose own __init__ cleans each argument and stores it."""
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed, validated like a new one."""
+        current = self._fields()
+        for name in changes:
+            check_choice(f"the {type(self).__name__} field", name, current)
+        return type(self)(**current | changes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and _same(self._fields(), other._fields())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, because pickle would bring the arrays back writeable.
+        return _rebuild, (type(self), self._fields())
+
+    def _fields(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: dict(value) if isinstance(value, Mapping) else value for name, value in values.items()}
+
+    def _store(self, **values: object) -> None:
+        vars(self).update(values)
+
+
+class Columns:
+    """Cleans the columns of one table, whose rows are called `element` in messages."""
+
+    def __init__(self, element: str, first_name: str, first: object) -> None:
+        shape = check_floats(f"{element} {first_name}", first).shape  # type: ignore[arg-type]
+        if len(shape) != 1:
+            raise InputError(f"{element} {first_name} has shape {shape}; allowed: one value for each {element}")
+        self.element = element
+        self.length = shape[0]
+        self.labels: Any = range(1, self.length + 1)
+
+    def floats(self, name: str, value: Any, *, infinite: bool = False, missing: bool = False) -> NDArray[np.float64]:
+        """A read-only copy; a single number stands for every row. NaN passes only as a `missing` value."""
+        array = check_floats(f"{self.element} {name}", value)
+        if array.shape not in ((), (self.length,)):
+            raise InputError(
+                f"{name} has shape {array.shape}; allowed: one value for each {self.element}, {self.length} in all"
+            )
+        array = read_only(np.full(self.length, array))
+        valid = np.isfinite(array) | (np.isinf(array) & infinite) | (np.isnan(array) & missing)
+        self.require(valid, name, array, "a number" if infinite else "a finite number")
+        return array
+
+    def integers(self, name: str, value: Any) -> NDArray[np.intp]:
+        array = self.floats(name, value)
+        self.require((array == np.rint(array)) & (abs(array) < _LARGEST_EXACT_INTEGER), name, array, "a whole number")
+        return read_only(array.astype(np.intp))
+
+    def flags(self, name: str, value: Any) -> Flags:
+        array = self.floats(name, value)
+        self.require((array == 0) | (array == 1), name, array, "True or False")
+        return read_only(array == 1)
+
+    def each(self, name: str, value: Any) -> list[Any]:
+        """One arbitrary entry for each row."""
+        if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != self.length:
+            raise InputError(f"{name} needs a list with one entry for each {self.element}, {self.length} in all")
+        return list(value)
+
+    def pairs(self, name: str, value: Any) -> tuple[NDArray[np.float64], ...]:
+        """For each row a read-only array of shape (k, 2), empty where the entry is None."""
+        nothing = read_only(np.empty((0, 2)))
+        if value is None:
+            return (nothing,) * self.length
+        cleaned = []
+        for label, entry in zip(self.labels, self.each(name, value), strict=True):
+            where = f"{self.element} {label}: {name}"
+            array = nothing if entry is None else check_floats(where, entry)
+            if array.size and (array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all()):
+                raise InputError(f"{where} is {array.tolist()}; allowed: a list of pairs of finite numbers")
+            cleaned.append(read_only(array.copy()) if array.size else nothing)
+        return tuple(cleaned)
+
+    def require(self, valid: Flags, name: str, values: NDArray[Any], allowed: str) -> None:
+        if not valid.all():
+            row = int(np.argmin(valid))
+            raise InputError(f"{self.element} {self.labels[row]}: {name} is {values[row]:.10g}; allowed: {allowed}")
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def require_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is a {type(value).__name__}; allowed: a {kind.__name__}")
+
+
+def _rebuild(kind: type[Record], values: dict[str, Any]) -> Record:
+    return kind(**values)
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(map(_same, one.values(), other.values()))
+    if isinstance(one, tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(one == other)

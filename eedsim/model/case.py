@@ -1,0 +1,101 @@
+"""Everything that one dispatch problem is built from."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from eedsim._checks import check_number
+from eedsim.errors import InputError
+from eedsim.model._record import Record, require_type
+from eedsim.model.fleet import Fleet
+from eedsim.model.kron import Kron
+from eedsim.model.network import Network
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Case(Record):
+    """A fleet and a demand, with a network, Kron coefficients, both or neither.
+
+    Args:
+        fleet: The units. With a network, a unit is in service only if both say so.
+        demand: In MW. A network's loads are scaled to it at constant power factor; by default it is their sum.
+        network: For AC losses and line limits.
+        kron: For Kron losses.
+        name: For titles and stored runs.
+        description: Free text, such as the source of the data.
+    """
+
+    fleet: Fleet
+    demand: float
+    network: Network | None
+    kron: Kron | None
+    name: str
+    description: str
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        demand: float | None = None,
+        *,
+        network: Network | None = None,
+        kron: Kron | None = None,
+        name: str = "case",
+        description: str = "",
+    ) -> None:
+        require_type("fleet", fleet, Fleet)
+        require_type("name", name, str)
+        require_type("description", description, str)
+        if kron is not None:
+            require_type("kron", kron, Kron)
+            if len(kron) != len(fleet):
+                raise InputError(f"the Kron coefficients are for {len(kron)} units, but the fleet has {len(fleet)}")
+        if demand is not None:
+            demand = check_number("demand", demand)
+        if network is not None:
+            require_type("network", network, Network)
+            fleet, network = _agree_on_service(fleet, network)
+            demand = network.demand if demand is None else demand
+            network = _scaled_to(network, demand)
+        elif demand is None:
+            raise InputError("a case without a network needs a demand, in MW")
+        self._store(fleet=fleet, demand=demand, network=network, kron=kron, name=name, description=description)
+
+    def with_demand(self, demand: float) -> Self:
+        """The same case at another demand in MW. A network's loads are scaled at constant power factor."""
+        return self.replace(demand=demand)
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed. A new network brings its own demand, unless one is given too."""
+        if changes.get("network") is not None:
+            changes.setdefault("demand", None)
+        return super().replace(**changes)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self.fleet)} units", f"{self.demand:g} MW"]
+        if self.network is not None:
+            parts.append(f"{len(self.network.buses)} buses")
+        if self.kron is not None:
+            parts.append("Kron coefficients")
+        return f"<Case {self.name!r}: {', '.join(parts)}; curves: {', '.join(self.fleet.curves) or 'none'}>"
+
+
+def _agree_on_service(fleet: Fleet, network: Network) -> tuple[Fleet, Network]:
+    generators = network.generators
+    if len(generators) != len(fleet):
+        raise InputError(f"the network has {len(generators)} units, but the fleet has {len(fleet)}")
+    if np.array_equal(fleet.in_service, generators.in_service):
+        return fleet, network
+    in_service = fleet.in_service & generators.in_service
+    return fleet.replace(in_service=in_service), network.replace(generators=generators.replace(in_service=in_service))
+
+
+def _scaled_to(network: Network, demand: float) -> Network:
+    # Scaled loads sum to the demand only up to rounding, and must not be scaled again when the case is rebuilt.
+    if math.isclose(demand, network.demand, rel_tol=1e-12):
+        return network
+    if network.demand == 0 or demand / network.demand < 0:
+        raise InputError(f"demand is {demand:g} MW, to which loads that sum to {network.demand:g} MW cannot be scaled")
+    scale, buses = demand / network.demand, network.buses
+    return network.replace(buses=buses.replace(load_p=buses.load_p * scale, load_q=buses.load_q * scale))

@@ -1,0 +1,104 @@
+"""The generating units: their limits and their curves."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._typing import Flags, Floats
+from eedsim.errors import InputError
+from eedsim.model._record import Columns, Record, require_type
+from eedsim.model.curve import Curve
+
+RESERVED_NAMES = ("loss", "security")  # objectives that are not curves
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Fleet(Record):
+    """Generating units, in the order of the user's file.
+
+    Args:
+        p_min: Least output in MW. Like the other columns: one value a unit, or one for all.
+        p_max: Greatest output in MW, one value a unit.
+        curves: By name: "cost", and any number of pollutants.
+        names: By default G1, G2 and so on.
+        fuels: Such as "coal"; empty where unknown.
+        in_service: A unit that is not stays at 0 MW and adds nothing to any curve.
+        p_previous: Output in the period before, in MW. NaN where there is none; ramp limits then do not apply.
+        ramp_up: The most that output may rise from p_previous, in MW.
+        ramp_down: The most that it may fall, in MW.
+        prohibited_zones: For each unit None, or (from, to) pairs in MW. A zone's edges are allowed.
+    """
+
+    p_min: Floats
+    p_max: Floats
+    curves: Mapping[str, Curve]
+    names: tuple[str, ...]
+    fuels: tuple[str, ...]
+    in_service: Flags
+    p_previous: Floats
+    ramp_up: Floats
+    ramp_down: Floats
+    prohibited_zones: tuple[Floats, ...]
+
+    def __init__(
+        self,
+        *,
+        p_min: ArrayLike,
+        p_max: ArrayLike,
+        curves: Mapping[str, Curve] | None = None,
+        names: Sequence[str] | None = None,
+        fuels: Sequence[str] | None = None,
+        in_service: ArrayLike = True,
+        p_previous: ArrayLike = math.nan,
+        ramp_up: ArrayLike = math.inf,
+        ramp_down: ArrayLike = math.inf,
+        prohibited_zones: Sequence[ArrayLike | None] | None = None,
+    ) -> None:
+        columns = Columns("unit", "p_max", p_max)
+        if not columns.length:
+            raise InputError("a fleet needs at least one unit")
+        names = [f"G{number}" for number in columns.labels] if names is None else columns.each("names", names)
+        columns.labels = tuple(map(str, names))
+        self._store(
+            p_min=columns.floats("p_min", p_min, infinite=True),
+            p_max=columns.floats("p_max", p_max, infinite=True),
+            curves=MappingProxyType(_checked_curves({} if curves is None else curves, columns.length)),
+            names=columns.labels,
+            fuels=("",) * columns.length if fuels is None else tuple(map(str, columns.each("fuels", fuels))),
+            in_service=columns.flags("in_service", in_service),
+            p_previous=columns.floats("p_previous", p_previous, missing=True),
+            ramp_up=columns.floats("ramp_up", ramp_up, infinite=True),
+            ramp_down=columns.floats("ramp_down", ramp_down, infinite=True),
+            prohibited_zones=columns.pairs("prohibited_zones", prohibited_zones),
+        )
+        for unit in np.flatnonzero(self.in_service & (self.p_min > self.p_max)):
+            raise InputError(
+                f"unit {self.names[unit]}: p_min is {self.p_min[unit]:.10g} MW, above p_max, {self.p_max[unit]:.10g} MW"
+            )
+        columns.require(self.ramp_up >= 0, "ramp_up", self.ramp_up, "0 MW or more")
+        columns.require(self.ramp_down >= 0, "ramp_down", self.ramp_down, "0 MW or more")
+        for name, zones in zip(self.names, self.prohibited_zones, strict=True):
+            if len(zones) and (zones[:, 0] >= zones[:, 1]).any():
+                raise InputError(f"unit {name}: prohibited_zones is {zones.tolist()}; each must start below its end")
+
+    def __len__(self) -> int:
+        return len(self.p_max)
+
+    def __repr__(self) -> str:
+        low, high = self.p_min[self.in_service].sum(), self.p_max[self.in_service].sum()
+        return f"<Fleet of {len(self)} units, {low:g} to {high:g} MW; curves: {', '.join(self.curves) or 'none'}>"
+
+
+def _checked_curves(curves: Mapping[str, Curve], units: int) -> dict[str, Curve]:
+    require_type("curves", curves, Mapping)
+    for name, curve in curves.items():
+        if not isinstance(name, str) or not name or name in RESERVED_NAMES:
+            raise InputError(f"a curve is named {name!r}; allowed: any text but {' and '.join(RESERVED_NAMES)}")
+        require_type(f"curve {name!r}", curve, Curve)
+        if len(curve) != units:
+            raise InputError(f"curve {name!r} has {len(curve)} units, but the fleet has {units}")
+    return dict(curves)

@@ -1,0 +1,52 @@
+"""Kron's loss coefficients."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_finite, check_floats, check_number
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.model._record import Columns, Record, read_only
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Kron(Record):
+    """Loss in MW as Pᵀ·quadratic·P + linear·P + const, with the units' outputs P in MW.
+
+    Args:
+        quadratic: The matrix B, in 1/MW.
+        linear: B0, without dimension.
+        const: B00, in MW.
+    """
+
+    quadratic: Floats
+    linear: Floats
+    const: float
+
+    def __init__(self, quadratic: ArrayLike, linear: ArrayLike = 0.0, const: float = 0.0) -> None:
+        matrix = check_finite("Kron B", check_floats("Kron B", quadratic))
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+            raise InputError(f"Kron B has shape {matrix.shape}; allowed: a square matrix, one row a unit")
+        self._store(
+            quadratic=read_only(matrix.copy()),
+            linear=Columns("unit", "Kron B", np.diag(matrix)).floats("Kron B0", linear),
+            const=check_number("Kron B00", const),
+        )
+
+    @classmethod
+    def from_per_unit(
+        cls, quadratic: ArrayLike, linear: ArrayLike = 0.0, const: float = 0.0, *, base_mva: float
+    ) -> Self:
+        """From coefficients that take outputs, and give the loss, in per unit of base_mva."""
+        base = check_number("base_mva", base_mva, 0, open_low=True)
+        given = cls(quadratic, linear, const)
+        return cls(given.quadratic / base, given.linear, given.const * base)
+
+    def __len__(self) -> int:
+        return len(self.linear)
+
+    def __repr__(self) -> str:
+        return f"<Kron coefficients of {len(self)} units>"

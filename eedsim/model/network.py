@@ -1,0 +1,322 @@
+"""The transmission network: four tables with MATPOWER's meaning. Buses go by the user's numbers throughout."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_number
+from eedsim._typing import Flags, Floats, Integers
+from eedsim.errors import InputError
+from eedsim.model._record import Columns, Record, read_only, require_type
+
+PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Buses(Record):
+    """The buses. Each argument but the first takes one value a bus, or one for all.
+
+    Args:
+        number: Distinct whole numbers, in any order.
+        kind: 1 load (PQ), 2 voltage-controlled (PV), 3 slack, 4 isolated.
+        load_p: In MW.
+        load_q: In MVAr.
+        shunt_p: MW that the shunt draws at 1 p.u.
+        shunt_q: MVAr that the shunt injects at 1 p.u.
+        magnitude: Starting voltage, in p.u.
+        angle: Starting angle, in degrees; a slack bus keeps its own.
+        v_min: Least voltage, in p.u.
+        v_max: Greatest voltage, in p.u.
+    """
+
+    number: Integers
+    kind: Integers
+    load_p: Floats
+    load_q: Floats
+    shunt_p: Floats
+    shunt_q: Floats
+    magnitude: Floats
+    angle: Floats
+    v_min: Floats
+    v_max: Floats
+
+    def __init__(
+        self,
+        *,
+        number: ArrayLike,
+        kind: ArrayLike,
+        load_p: ArrayLike = 0.0,
+        load_q: ArrayLike = 0.0,
+        shunt_p: ArrayLike = 0.0,
+        shunt_q: ArrayLike = 0.0,
+        magnitude: ArrayLike = 1.0,
+        angle: ArrayLike = 0.0,
+        v_min: ArrayLike = 0.0,
+        v_max: ArrayLike = math.inf,
+    ) -> None:
+        columns = Columns("bus", "number", number)
+        columns.labels = columns.integers("number", number)
+        self._store(
+            number=columns.labels,
+            kind=columns.integers("kind", kind),
+            load_p=columns.floats("load_p", load_p),
+            load_q=columns.floats("load_q", load_q),
+            shunt_p=columns.floats("shunt_p", shunt_p),
+            shunt_q=columns.floats("shunt_q", shunt_q),
+            magnitude=columns.floats("magnitude", magnitude),
+            angle=columns.floats("angle", angle),
+            v_min=columns.floats("v_min", v_min, infinite=True),
+            v_max=columns.floats("v_max", v_max, infinite=True),
+        )
+        known_kind = (self.kind >= PQ) & (self.kind <= ISOLATED)
+        columns.require(known_kind, "kind", self.kind, "1 (PQ), 2 (PV), 3 (slack) or 4 (isolated)")
+        numbers, counts = np.unique(self.number, return_counts=True)
+        if not len(numbers):
+            raise InputError("a network needs at least one bus")
+        if counts.max() > 1:
+            raise InputError(f"bus {numbers[counts.argmax()]} is listed {counts.max()} times; numbers must be distinct")
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Generators(Record):
+    """The electrical side of the units, in the fleet's order.
+
+    Args:
+        bus: The number of each unit's bus.
+        p: Scheduled output, in MW.
+        q: Scheduled output in MVAr, which counts only on a PQ bus.
+        q_min: In MVAr.
+        q_max: In MVAr.
+        voltage: Set-point in p.u. Of several units in service on a bus, the last one's counts.
+        in_service: Whether the unit runs.
+    """
+
+    bus: Integers
+    p: Floats
+    q: Floats
+    q_min: Floats
+    q_max: Floats
+    voltage: Floats
+    in_service: Flags
+
+    def __init__(
+        self,
+        *,
+        bus: ArrayLike,
+        p: ArrayLike = 0.0,
+        q: ArrayLike = 0.0,
+        q_min: ArrayLike = -math.inf,
+        q_max: ArrayLike = math.inf,
+        voltage: ArrayLike = 1.0,
+        in_service: ArrayLike = True,
+    ) -> None:
+        columns = Columns("unit", "bus", bus)
+        self._store(
+            bus=columns.integers("bus", bus),
+            p=columns.floats("p", p),
+            q=columns.floats("q", q),
+            q_min=columns.floats("q_min", q_min, infinite=True),
+            q_max=columns.floats("q_max", q_max, infinite=True),
+            voltage=columns.floats("voltage", voltage),
+            in_service=columns.flags("in_service", in_service),
+        )
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Branches(Record):
+    """Lines and transformers: a π section behind an ideal transformer at the from end.
+
+    Args:
+        from_bus: Bus numbers.
+        to_bus: Bus numbers.
+        resistance: In p.u.
+        reactance: In p.u.; may be negative.
+        charging: Total charging susceptance, in p.u.
+        rating: In MVA; 0 means no limit.
+        ratio: Off-nominal turns ratio; 0 means 1.
+        shift: Phase shift in degrees; positive delays the to end.
+        in_service: Whether the branch is closed.
+    """
+
+    from_bus: Integers
+    to_bus: Integers
+    resistance: Floats
+    reactance: Floats
+    charging: Floats
+    rating: Floats
+    ratio: Floats
+    shift: Floats
+    in_service: Flags
+
+    def __init__(
+        self,
+        *,
+        from_bus: ArrayLike,
+        to_bus: ArrayLike,
+        resistance: ArrayLike,
+        reactance: ArrayLike,
+        charging: ArrayLike = 0.0,
+        rating: ArrayLike = 0.0,
+        ratio: ArrayLike = 0.0,
+        shift: ArrayLike = 0.0,
+        in_service: ArrayLike = True,
+    ) -> None:
+        columns = Columns("branch", "from_bus", from_bus)
+        self._store(
+            from_bus=columns.integers("from_bus", from_bus),
+            to_bus=columns.integers("to_bus", to_bus),
+            resistance=columns.floats("resistance", resistance),
+            reactance=columns.floats("reactance", reactance),
+            charging=columns.floats("charging", charging),
+            rating=columns.floats("rating", rating, infinite=True),
+            ratio=columns.floats("ratio", ratio),
+            shift=columns.floats("shift", shift),
+            in_service=columns.flags("in_service", in_service),
+        )
+        columns.require(self.rating >= 0, "rating", self.rating, "a positive MVA, or 0 for no limit")
+        has_impedance = (self.resistance != 0) | (self.reactance != 0) | ~self.in_service
+        columns.require(has_impedance, "the impedance", self.reactance, "a resistance or a reactance that is not 0")
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Such as "6-8". A later branch between the same two buses is "6-8#2"."""
+        seen: dict[frozenset[int], int] = {}
+        names = []
+        for start, end in zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True):
+            pair = frozenset((start, end))
+            seen[pair] = count = seen.get(pair, 0) + 1
+            names.append(f"{start}-{end}" + (f"#{count}" if count > 1 else ""))
+        return tuple(names)
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class DcLines(Record):
+    """DC lines, each a fixed pair of injections.
+
+    Args:
+        from_bus: Bus numbers.
+        to_bus: Bus numbers.
+        p_from: MW drawn from the from bus.
+        p_to: MW delivered to the to bus.
+        q_from: MVAr injected at the from bus.
+        q_to: MVAr injected at the to bus.
+        in_service: Whether the line runs.
+    """
+
+    from_bus: Integers
+    to_bus: Integers
+    p_from: Floats
+    p_to: Floats
+    q_from: Floats
+    q_to: Floats
+    in_service: Flags
+
+    def __init__(
+        self,
+        *,
+        from_bus: ArrayLike = (),
+        to_bus: ArrayLike = (),
+        p_from: ArrayLike = 0.0,
+        p_to: ArrayLike = 0.0,
+        q_from: ArrayLike = 0.0,
+        q_to: ArrayLike = 0.0,
+        in_service: ArrayLike = True,
+    ) -> None:
+        columns = Columns("DC line", "from_bus", from_bus)
+        self._store(
+            from_bus=columns.integers("from_bus", from_bus),
+            to_bus=columns.integers("to_bus", to_bus),
+            p_from=columns.floats("p_from", p_from),
+            p_to=columns.floats("p_to", p_to),
+            q_from=columns.floats("q_from", q_from),
+            q_to=columns.floats("q_to", q_to),
+            in_service=columns.flags("in_service", in_service),
+        )
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Network(Record):
+    """Buses and what connects to them, with impedances in per unit of base_mva.
+
+    Whatever touches an isolated bus is stored as out of service.
+    """
+
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines
+    base_mva: float
+
+    def __init__(
+        self,
+        *,
+        buses: Buses,
+        generators: Generators,
+        branches: Branches,
+        dc_lines: DcLines | None = None,
+        base_mva: float = 100.0,
+    ) -> None:
+        dc_lines = DcLines() if dc_lines is None else dc_lines
+        require_type("buses", buses, Buses)
+        require_type("generators", generators, Generators)
+        require_type("branches", branches, Branches)
+        require_type("dc_lines", dc_lines, DcLines)
+        self._store(buses=buses, base_mva=check_number("base_mva", base_mva, 0, open_low=True))
+        self._store(
+            generators=generators.replace(in_service=generators.in_service & self._live("unit", generators.bus)),
+            branches=branches.replace(
+                in_service=branches.in_service & self._live("branch", branches.from_bus, branches.to_bus)
+            ),
+            dc_lines=dc_lines.replace(
+                in_service=dc_lines.in_service & self._live("DC line", dc_lines.from_bus, dc_lines.to_bus)
+            ),
+        )
+
+    @property
+    def demand(self) -> float:
+        """The load on all buses but the isolated ones, in MW."""
+        return math.fsum(self.buses.load_p[self.buses.kind != ISOLATED].tolist())
+
+    def bus_index(self, number: ArrayLike) -> Integers:
+        """Where the buses with these numbers stand in `buses`, and so in the columns of a load flow's results."""
+        index, known = self._look_up(np.asarray(number))
+        if not known.all():
+            raise InputError(f"bus {np.asarray(number)[~known].flat[0]} is not in the network")
+        return index
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.buses)} buses, {len(self.branches)} branches and {len(self.generators)} units>"
+
+    @cached_property
+    def _by_number(self) -> Integers:
+        return read_only(np.argsort(self.buses.number))
+
+    def _look_up(self, number: Integers) -> tuple[Integers, Flags]:
+        place = np.searchsorted(self.buses.number, number, sorter=self._by_number)
+        index = self._by_number[np.minimum(place, len(self.buses) - 1)]
+        return index, self.buses.number[index] == number
+
+    def _live(self, element: str, *ends: Integers) -> Flags:
+        live = np.ones(len(ends[0]), dtype=bool)
+        for end in ends:
+            index, known = self._look_up(end)
+            if not known.all():
+                row = int(np.argmin(known))
+                raise InputError(f"{element} {row + 1} is connected to bus {end[row]}, which is not in the bus table")
+            live &= self.buses.kind[index] != ISOLATED
+        return live
