@@ -1,3 +1,5 @@
 """Reading and writing files."""
 
-__all__: list[str] = []
+from eedsim.io.load import bundled_cases, load_case
+
+__all__ = ["bundled_cases", "load_case"]
