@@ -1,0 +1,80 @@
+"""Inline helpers of the evolutionary kernels: arrays without buffer overhead, and draws from a NumPy generator."""
+
+cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport log, sqrt
+
+
+cdef extern from "numpy/random/bitgen.h":
+    ctypedef struct bitgen_t:
+        void* state
+        double (*next_double)(void* state) noexcept nogil
+
+
+cdef inline cnp.ndarray new_indices(cnp.npy_intp count):
+    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INTP, 0)
+
+
+cdef inline cnp.ndarray new_zeros(cnp.npy_intp count):
+    return cnp.PyArray_ZEROS(1, &count, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline Py_ssize_t* indices_of(cnp.ndarray array) noexcept:
+    return <Py_ssize_t*> cnp.PyArray_DATA(array)
+
+
+cdef inline double* floats_of(cnp.ndarray array) noexcept:
+    return <double*> cnp.PyArray_DATA(array)
+
+
+cdef inline bint covers(const double* one, const double* other, Py_ssize_t columns) noexcept nogil:
+    """Whether one is no worse than the other in every objective."""
+    cdef Py_ssize_t column
+    cdef bint no_worse = True
+    for column in range(columns):
+        no_worse &= one[column] <= other[column]
+    return no_worse
+
+
+cdef inline bint dominates(const double* one, const double* other, Py_ssize_t columns) noexcept nogil:
+    return covers(one, other, columns) & (not covers(other, one, columns))
+
+
+cdef inline bint beats(
+    const double* one, double one_violation, const double* other, double other_violation, Py_ssize_t columns
+) noexcept nogil:
+    """Constraint domination: the smaller violation wins, and between feasible points Pareto dominance decides."""
+    if one_violation == 0 and other_violation == 0:
+        return dominates(one, other, columns)
+    return one_violation < other_violation
+
+
+cdef inline bitgen_t* source_of(object rng) except NULL:
+    """The bit generator under a numpy.random.Generator. Hold rng.bit_generator.lock while drawing from it."""
+    return <bitgen_t*> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+
+
+cdef inline double uniform(bitgen_t* source) noexcept nogil:
+    return source.next_double(source.state)
+
+
+cdef inline Py_ssize_t below(bitgen_t* source, Py_ssize_t count) noexcept nogil:
+    """A whole number from 0 to count - 1."""
+    return <Py_ssize_t> (uniform(source) * count)
+
+
+cdef inline double normal(bitgen_t* source) noexcept nogil:
+    """N(0, 1) by the polar method."""
+    cdef double x = 0, y, square = 0
+    while not 0 < square < 1:
+        x, y = 2 * uniform(source) - 1, 2 * uniform(source) - 1
+        square = x * x + y * y
+    return x * sqrt(-2 * log(square) / square)
+
+
+cdef inline void shuffle_head(bitgen_t* source, Py_ssize_t* items, Py_ssize_t count, Py_ssize_t head) noexcept nogil:
+    """Make the first `head` of `count` items a random sample of them all, in random order."""
+    cdef Py_ssize_t place, other
+    for place in range(head):
+        other = place + below(source, count - place)
+        items[place], items[other] = items[other], items[place]

@@ -1,0 +1,72 @@
+"""Checks and scaling shared by fronts, archives, decisions and metrics."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eedsim._checks import check_floats, check_number
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+
+
+def check_kind(name: str, value: object, kind: type, example: str = "") -> Any:
+    """An instance of `kind`."""
+    if isinstance(value, kind):
+        return value
+    found = f"the class {value.__name__} itself" if isinstance(value, type) else reprlib.repr(value)
+    raise InputError(f"{name} is {found}; allowed: an instance of {kind.__name__}{example and ', such as ' + example}")
+
+
+def check_table(name: str, value: ArrayLike, rows: int | None = None, *, least_columns: int = 1) -> Floats:
+    """A two-dimensional array with one row a point."""
+    array = check_floats(name, value)
+    if array.ndim != 2 or array.shape[1] < least_columns or rows not in (None, len(array)):
+        raise InputError(
+            f"{name} has shape {array.shape}; allowed: ({'points' if rows is None else rows}, columns), one row a point"
+        )
+    return array
+
+
+def check_details(details: Mapping[str, ArrayLike] | None, rows: int) -> dict[str, NDArray[Any]]:
+    """Named arrays of numbers with one row a point."""
+    if details is None:
+        return {}
+    checked = {}
+    for name, value in check_kind("details", details, Mapping).items():
+        check_kind("the name of a detail", name, str)
+        whole = isinstance(value, np.ndarray) and value.dtype.kind in "iub"
+        checked[name] = value if whole else check_floats(f"details[{name!r}]", value)
+        if checked[name].shape[:1] != (rows,):
+            raise InputError(f"details[{name!r}] has shape {checked[name].shape}; allowed: {rows} rows, one a point")
+    return checked
+
+
+def check_weights(weights: ArrayLike | None) -> tuple[float, ...] | None:
+    """Weights of 0 or more, not all 0."""
+    if weights is None:
+        return None
+    array = check_floats("weights", weights)
+    checked = tuple(check_number(f"weights[{place}]", weight, 0) for place, weight in enumerate(array.ravel()))
+    if array.ndim != 1 or not any(checked):
+        raise InputError(f"weights is {array.tolist()}; allowed: one weight for each objective, not all 0")
+    return checked
+
+
+def shares(weights: tuple[float, ...] | None, names: tuple[str, ...]) -> Floats:
+    """Checked weights as shares of 1, one for each named objective; equal if None."""
+    if weights is not None and len(weights) != len(names):
+        raise InputError(f"weights is {list(weights)}; allowed: one weight for each of {', '.join(names)}")
+    array = np.ones(len(names)) if weights is None else np.array(weights) / max(weights)
+    return array / array.sum()
+
+
+def unit_scaled(values: Floats, by: Floats | None = None) -> Floats:
+    """Each column mapped so that it (or that of `by`) runs from 0 to 1. A constant column is only shifted to 0."""
+    columns = np.ascontiguousarray((values if by is None else by).T)  # NumPy reduces along long rows far faster
+    low = columns.min(axis=1)
+    span = columns.max(axis=1) - low
+    span[span == 0] = 1
+    return (values - low) / span

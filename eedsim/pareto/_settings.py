@@ -1,0 +1,57 @@
+"""Settings as plain data, for everything that a user configures: optimizers, operators, archives and decisions."""
+
+import functools
+import math
+import os
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+
+_DEEPEST = 12  # levels of nesting; ends the descent into an object that refers to itself
+
+
+class Configured:
+    """An object whose public attributes are its settings."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The public attributes as JSON-able data, the same in every process. A nested object also has its "type"."""
+        return {name: _plain(value, 0) for name, value in _public(self).items()}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in _public(self).items())})"
+
+
+def _public(thing: object) -> dict[str, Any]:
+    slots = [name for kind in type(thing).__mro__ for name in getattr(kind, "__slots__", ())]
+    names = [*getattr(thing, "__dict__", ()), *slots]
+    return {name: getattr(thing, name) for name in names if not name.startswith("_") and hasattr(thing, name)}
+
+
+def _plain(value: Any, depth: int) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    if hasattr(value, "__qualname__"):  # a function or a class, whose repr would hold an address
+        return value.__qualname__
+    if depth > _DEEPEST:
+        return type(value).__name__
+    inner = functools.partial(_plain, depth=depth + 1)
+    if isinstance(value, Mapping):
+        return {str(inner(key)): inner(item) for key, item in value.items()}
+    if isinstance(value, Set):
+        return sorted(map(inner, value), key=repr)
+    if isinstance(value, list | tuple):
+        return list(map(inner, value))
+    if isinstance(value, functools.partial):
+        return inner({"function": value.func, "arguments": value.args, "keywords": value.keywords})
+    if isinstance(value, os.PathLike):
+        return str(value)
+    attributes = inner(value.settings if isinstance(value, Configured) else _public(value))
+    if not attributes and not isinstance(value, Configured) and " at 0x" not in repr(value):
+        return repr(value)
+    return {"type": type(value).__name__} | attributes

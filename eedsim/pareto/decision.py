@@ -1,0 +1,56 @@
+"""The base of all ways to choose one point of a front."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from eedsim._checks import check_floats
+from eedsim._typing import Floats, Integers
+from eedsim.errors import InputError
+from eedsim.pareto._arrays import check_kind
+from eedsim.pareto._settings import Configured
+from eedsim.pareto.front import Front
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The point that a Decision chose.
+
+    Attributes:
+        index: Its row in the front.
+        dispatch: Its dispatch in MW.
+        objectives: Its objectives.
+        ranking: All rows of the front, the best first. Of tied rows the earlier comes first.
+        scores: Each row's score, in the front's order. Higher is better.
+    """
+
+    index: int
+    dispatch: Floats
+    objectives: Floats
+    ranking: Integers
+    scores: Floats
+
+    def __repr__(self) -> str:
+        return f"<Choice of point {self.index}: objectives {self.objectives}, dispatch {self.dispatch.round(3)} MW>"
+
+
+class Decision(Configured, ABC):
+    """A rule that ranks the points of a front. A subclass writes `score`."""
+
+    def choose(self, front: Front) -> Choice:
+        """The point with the highest score, and the ranking of all."""
+        scores = check_floats("scores", self.score(checked_front(front)))
+        if scores.shape != (len(front),) or np.isnan(scores).any():
+            raise InputError(f"{type(self).__name__}.score gave {scores}; allowed: {len(front)} numbers, one a point")
+        ranking = np.argsort(-scores, kind="stable")
+        index = int(ranking[0])
+        return Choice(index, front.dispatch[index], front.objectives[index], ranking, scores)
+
+    @abstractmethod
+    def score(self, front: Front) -> Floats:
+        """One score for each point. Higher is better."""
+
+
+def checked_front(front: Front) -> Front:
+    return check_kind("front", front, Front, "result.front")

@@ -1,0 +1,95 @@
+"""The trade-off between objectives that a run returns."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eedsim._checks import check_finite
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.pareto._arrays import check_details, check_table
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Front:
+    """One or more dispatches and their objectives, sorted by the first objective. It cannot be changed.
+
+    Args:
+        objectives: (points, objectives), all minimised.
+        dispatch: (points, units) in MW.
+        objective_names: Such as "cost" and "emission".
+        objective_units: Such as "$/h" and "t/h"; empty by default.
+        details: Further figures by name, each with one row a point, such as the marginal cost of abatement.
+    """
+
+    objectives: Floats
+    dispatch: Floats
+    objective_names: tuple[str, ...]
+    objective_units: tuple[str, ...]
+    details: Mapping[str, NDArray[Any]]
+
+    def __init__(
+        self,
+        objectives: ArrayLike,
+        dispatch: ArrayLike,
+        *,
+        objective_names: Sequence[str],
+        objective_units: Sequence[str] | None = None,
+        details: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        values = check_finite("objectives", check_table("objectives", objectives))
+        points, columns = values.shape
+        if not points:
+            raise InputError(f"objectives has shape {values.shape}; allowed: at least one point")
+        order = np.lexsort(values.T[::-1])
+
+        def stored(array: NDArray[Any]) -> NDArray[Any]:
+            ordered = array.take(order, 0)
+            ordered.flags.writeable = False
+            return ordered
+
+        units = ("",) * columns if objective_units is None else objective_units
+        vars(self).update(
+            objectives=stored(values),
+            dispatch=stored(check_finite("dispatch", check_table("dispatch", dispatch, points, least_columns=0))),
+            objective_names=_labels("objective_names", objective_names, columns),
+            objective_units=_labels("objective_units", units, columns),
+            details=MappingProxyType({name: stored(value) for name, value in check_details(details, points).items()}),
+        )
+
+    def __len__(self) -> int:
+        return len(self.objectives)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Front)
+            and (self.objective_names, self.objective_units) == (other.objective_names, other.objective_units)
+            and np.array_equal(self.objectives, other.objectives)
+            and np.array_equal(self.dispatch, other.dispatch)
+            and self.details.keys() == other.details.keys()
+            and all(np.array_equal(value, other.details[name], equal_nan=True) for name, value in self.details.items())
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, because pickle would bring the arrays back writeable.
+        arguments: dict[str, Any] = vars(self) | {"details": dict(self.details)}
+        return functools.partial(Front, **arguments), ()
+
+    def __repr__(self) -> str:
+        ranges = [
+            f"{name} {column.min():.7g}{f' to {column.max():.7g}' if len(self) > 1 else ''} {unit}".rstrip()
+            for name, unit, column in zip(self.objective_names, self.objective_units, self.objectives.T, strict=True)
+        ]
+        return f"<Front of {len(self)} point{'s' * (len(self) > 1)}: {', '.join(ranges)}>"
+
+
+def _labels(name: str, labels: Sequence[str], columns: int) -> tuple[str, ...]:
+    listed = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
+    if not listed or len(labels) != columns or not all(isinstance(label, str) for label in labels):
+        raise InputError(f"{name} is {labels!r}; allowed: a list of {columns} texts, one for each objective")
+    return tuple(map(str, labels))

@@ -1,0 +1,119 @@
+"""Measures of one front, alone or against a reference front."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_finite, check_floats, check_number
+from eedsim._kernels import dominance
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.pareto._arrays import check_table, unit_scaled
+from eedsim.pareto.front import Front
+
+Points = Front | ArrayLike
+
+_RATIO_REFERENCE = 1.1
+
+
+def normalized(front: Points, reference: Points) -> Floats:
+    """The front's objectives, scaled so that each of the reference's runs from 0 to 1, or is 0 if constant."""
+    return unit_scaled(*_pair(front, reference))
+
+
+def generational_distance(front: Points, reference: Points, *, power: float = 2) -> float:
+    """(Σ dᵖ)^(1/p) / n, where d is the distance of each of the front's n points to the reference. Lower is better.
+
+    Args:
+        power: p. Mishra et al. (2020) use 2; with 1 it is the mean distance.
+    """
+    distances = _nearest(*_pair(front, reference))
+    return float(np.linalg.norm(distances, check_number("power", power, 1, 100))) / len(distances)
+
+
+def igd(front: Points, reference: Points) -> float:
+    """Inverted generational distance: the mean distance of the reference's points to the front. Lower is better."""
+    import moocore
+
+    points, target = _pair(front, reference)
+    return float(moocore.igd(points, ref=target) if points.shape[1] > 1 else _nearest(target, points).mean())
+
+
+def hypervolume(front: Points, reference_point: ArrayLike) -> float:
+    """The volume that the front dominates, up to the reference point. Higher is better."""
+    import moocore
+
+    points = objectives_of("front", front)
+    corner = check_finite("reference_point", check_floats("reference_point", reference_point))
+    if corner.shape != points.shape[1:]:
+        raise InputError(f"reference_point is {corner.tolist()}; allowed: {points.shape[1]} numbers, one an objective")
+    return float(moocore.hypervolume(points, ref=corner) if len(corner) > 1 else max(corner[0] - points.min(), 0))
+
+
+def hypervolume_ratio(front: Points, reference: Points) -> float:
+    """The front's hypervolume over the reference's, both `normalized` and up to 1.1 in each objective."""
+    points, target = _pair(front, reference)
+    corner = np.full(points.shape[1], _RATIO_REFERENCE)
+    return hypervolume(unit_scaled(points, target), corner) / hypervolume(unit_scaled(target), corner)
+
+
+def spacing(front: Points) -> float:
+    """Schott's spacing: the sample deviation of each point's Manhattan distance to its nearest neighbour.
+
+    0 is an even spread, or a single point.
+    """
+    points = objectives_of("front", front)
+    return float(_nearest(points, points, neighbour=2, norm=1).std(ddof=1)) if len(points) > 1 else 0.0
+
+
+def diversity(front: Points, reference: Points) -> float:
+    """Deb's Δ = (e + Σ |d - mean d|) / (e + Σ d). 0 is an even spread from end to end of the reference.
+
+    With two objectives, d is the distance between consecutive points, and e the sum of the distances between the
+    front's ends and the reference's. With more, d is each point's distance to its nearest neighbour, and e sums the
+    front's distance to the reference's best point in each objective.
+    """
+    points, target = (rows[np.lexsort(rows.T[::-1])] for rows in _pair(front, reference))
+    if points.shape[1] <= 2:
+        gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        ends = np.linalg.norm(points[[0, -1]] - target[[0, -1]], axis=1).sum()
+    else:
+        gaps = _nearest(points, points, neighbour=2) if len(points) > 1 else np.empty(0)
+        ends = _nearest(target[target.argmin(axis=0)], points).sum()
+    uneven = abs(gaps - gaps.mean()).sum() if len(gaps) else 0.0
+    return float((ends + uneven) / (ends + gaps.sum())) if ends + gaps.sum() else 0.0
+
+
+def extent(front: Points, reference: Points) -> float:
+    """The `normalized` distance between the front's outer points, as a share of the reference's. 1 is its full span."""
+    points, target = _pair(front, reference)
+    varies = np.ptp(target, axis=0) > 0
+    spans = np.ptp(unit_scaled(points, target), axis=0)[varies]
+    return float(np.sqrt(np.mean(spans**2))) if varies.any() else 1.0
+
+
+def coverage(front: Points, other: Points) -> float:
+    """Set coverage: the share of the other's points that some point of the front dominates or equals."""
+    points, others = _pair(front, other, "other")
+    return dominance.covered(others, points) / len(others)
+
+
+def objectives_of(name: str, front: Points) -> Floats:
+    points = front.objectives if isinstance(front, Front) else check_finite(name, check_table(name, front))
+    if not len(points):
+        raise InputError(f"{name} has shape {points.shape}; allowed: at least one point")
+    return points
+
+
+def _pair(front: Points, second: Points, name: str = "reference") -> tuple[Floats, Floats]:
+    points, others = objectives_of("front", front), objectives_of(name, second)
+    if points.shape[1] != others.shape[1]:
+        raise InputError(f"{name} has {others.shape[1]} objectives; allowed: {points.shape[1]}, like the front")
+    if isinstance(front, Front) and isinstance(second, Front) and front.objective_names != second.objective_names:
+        raise InputError(f"{name} has objectives {second.objective_names}; allowed: {front.objective_names}")
+    return points, others
+
+
+def _nearest(points: Floats, among: Floats, *, neighbour: int = 1, norm: int = 2) -> Floats:
+    from scipy.spatial import KDTree
+
+    return KDTree(among).query(points, k=[neighbour], p=norm)[0][:, 0]
