@@ -1,0 +1,192 @@
+# The load-flow kernel's face to Python. Each flow_*.pyx compiles it for one instruction set.
+
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+
+import numpy as np
+
+include "types.pxi"
+include "factor.pxi"
+include "iterate.pxi"
+include "transfer.pxi"
+
+
+cdef class Solver:
+    """Load flows on one network, all starting from the same voltages. Threads may share one.
+
+    Args:
+        layout: An eedsim.grid.layout.Layout.
+        start: Complex voltages in the layout's bus order. The shared factor is the Jacobian's there.
+    """
+
+    cdef Grid grid
+    cdef object arrays  # keeps alive what the pointers point to
+    cdef const Complex* start
+    cdef Complex* start_injection
+    cdef SharedBlock* shared_factor
+
+    def __cinit__(self, layout, start):
+        self.arrays = []
+        cdef Grid* grid = &self.grid
+        grid.buses = len(layout.column)
+        grid.unknown = layout.unknown
+        grid.slacks = grid.buses - grid.unknown
+        grid.regulated = len(layout.regulated_bus)
+        grid.scheduled = len(layout.scheduled_unit)
+        grid.blocks = len(layout.block_column)
+        grid.base_mva = layout.base_mva
+        grid.dc_loss = layout.dc_loss
+        grid.column = <int*>self.keep(layout.column, np.intc)
+        grid.row_start = <int*>self.keep(layout.admittance.indptr, np.intc)
+        grid.neighbour = <int*>self.keep(layout.admittance.indices, np.intc)
+        grid.admittance = <Complex*>self.keep(layout.admittance.data, complex)
+        grid.block_of = <int*>self.keep(layout.block_of, np.intc)
+        grid.lower_start = <int*>self.keep(layout.lower_start, np.intc)
+        grid.upper_start = <int*>self.keep(layout.upper_start, np.intc)
+        grid.block_column = <int*>self.keep(layout.block_column, np.intc)
+        grid.fixed_injection = <Complex*>self.keep(layout.fixed_injection, complex)
+        grid.scheduled_unit = <int*>self.keep(layout.scheduled_unit, np.intc)
+        grid.scheduled_bus = <int*>self.keep(layout.scheduled_bus, np.intc)
+        grid.regulated_bus = <int*>self.keep(layout.regulated_bus, np.intc)
+        grid.q_min = <double*>self.keep(layout.q_min, float)
+        grid.q_max = <double*>self.keep(layout.q_max, float)
+        self.start = <Complex*>self.keep(start, complex)
+        self.start_injection = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
+        self.shared_factor = <SharedBlock*>self.keep(np.empty(4 * grid.blocks), float)
+        self.linearise()
+
+    cdef void* keep(self, values, dtype) except? NULL:
+        array = np.ascontiguousarray(values, dtype)
+        self.arrays.append(array)
+        return <void*><size_t>array.ctypes.data
+
+    cdef int linearise(self) except -1:
+        cdef const Grid* grid = &self.grid
+        cdef Group group
+        cdef void* memory = allocate(grid, &group)
+        cdef OwnBlock block
+        cdef int i
+        for i in range(grid.buses):
+            group.voltage[i].re = lanes_all(self.start[i].re)
+            group.voltage[i].im = lanes_all(self.start[i].im)
+        for i in range(grid.unknown):
+            group.target[i] = injection(grid, group.voltage, i)
+            group.step[i].re = group.step[i].im = lanes_all(0)
+            self.start_injection[i] = Complex(lane(group.target[i].re, 0), lane(group.target[i].im, 0))
+        factorise(grid, &group)
+        for i in range(grid.blocks):
+            block = group.factor[i]
+            self.shared_factor[i] = SharedBlock(lane(block.a, 0), lane(block.b, 0), lane(block.c, 0), lane(block.d, 0))
+        PyMem_RawFree(memory)
+        return 0
+
+    def solve(
+        self,
+        const double[:, ::1] gen_p not None,
+        const double[:, ::1] load_p not None,
+        const double[:, ::1] load_q not None,
+        double tolerance,
+        bint reactive_limits,
+        *,
+        signed char[::1] status not None,
+        int[::1] steps not None,
+        signed char[::1] newton not None,
+        double[:, ::1] loss not None,
+        double[:, ::1] slack_p=None,
+        double[:, ::1] voltage=None,
+        double[:, ::1] reactive=None,
+        double[:, ::1] loading=None,
+        const int[:, ::1] line_ends=None,
+        const double[:, ::1] line_admittance=None,
+    ):
+        """Solve len(status) scenarios; an input of one row serves them all. Inputs and results are in MW and MVAr.
+
+        Rows whose `newton` is 0 try the shared factor first, and get a 1 there if that fails. `voltage` holds real
+        and imaginary parts in turn. `reactive` has a column for each regulated bus, `slack_p` for each slack bus and
+        `loading` for each of line_ends.
+        """
+        cdef Py_ssize_t row, rows = status.shape[0]
+        if rows == 0:
+            return
+        cdef Batch batch
+        memset(&batch, 0, sizeof(Batch))
+        batch.gen_p = table(gen_p)
+        batch.load_p = table(load_p)
+        batch.load_q = table(load_q)
+        batch.status = &status[0]
+        batch.steps = &steps[0]
+        batch.loss = table(loss)
+        if slack_p is not None:
+            batch.slack_p = table(slack_p)
+        if voltage is not None:
+            batch.voltage = table(voltage)
+        if reactive is not None:
+            batch.reactive = table(reactive)
+        if loading is not None and loading.shape[1]:
+            batch.loading = table(loading)
+            batch.lines = Lines(line_ends.shape[0], &line_ends[0, 0], <const Complex*>&line_admittance[0, 0])
+
+        cdef Group group
+        cdef void* memory = allocate(&self.grid, &group)
+        with nogil:
+            row = 0
+            while next_rows(&group, &newton[0], 0, &row, rows):
+                self.solve_shared(&batch, &group, tolerance, &newton[0])
+            row = 0
+            while next_rows(&group, &newton[0], 1, &row, rows):
+                self.solve_newton(&batch, &group, tolerance, reactive_limits)
+        PyMem_RawFree(memory)
+
+    cdef void solve_shared(self, const Batch* batch, Group* group, double tolerance, signed char* retry) noexcept nogil:
+        cdef int k
+        load_group(&self.grid, batch, self.start, group)
+        iterate[SharedBlock](&self.grid, self.shared_factor, group, self.start_injection, tolerance)
+        store_group(&self.grid, batch, group)
+        for k in range(LANES):
+            retry[group.row[k]] = group.status[k] == DIVERGED
+
+    cdef void solve_newton(self, const Batch* batch, Group* group, double tolerance, bint limits) noexcept nogil:
+        load_group(&self.grid, batch, self.start, group)
+        iterate[OwnBlock](&self.grid, group.factor, group, self.start_injection, tolerance)
+        while limits and release_overloaded_buses(&self.grid, group, tolerance):
+            iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance)
+        store_group(&self.grid, batch, group)
+        if limits:
+            hold_voltages(&self.grid, group)
+
+
+cdef inline Table table(const double[:, ::1] array) noexcept:
+    return Table(<double*>&array[0, 0], array.shape[1] if array.shape[0] > 1 else 0)
+
+
+cdef bint next_rows(
+    Group* group, const signed char* flags, signed char wanted, Py_ssize_t* row, Py_ssize_t rows
+) noexcept nogil:
+    """Fill the lanes with the next rows that have the wanted flag. Spare lanes repeat the first, to the same result."""
+    cdef int k, filled = 0
+    while filled < LANES and row[0] < rows:
+        if flags[row[0]] == wanted:
+            group.row[filled] = row[0]
+            filled += 1
+        row[0] += 1
+    if filled:
+        for k in range(filled, LANES):
+            group.row[k] = group.row[0]
+    return filled > 0
+
+
+cdef void* allocate(const Grid* grid, Group* group) except NULL:
+    """One aligned allocation for all of a group's arrays. The factor's pages cost nothing until Newton touches them."""
+    cdef size_t buses = grid.buses
+    cdef size_t vectors = 7 * buses + grid.regulated + 4 * <size_t>grid.blocks
+    cdef void* memory = PyMem_RawMalloc((vectors + 1) * sizeof(lanes) + buses * sizeof(int))
+    if memory == NULL:
+        raise MemoryError()
+    group.voltage = <Pair*>((<size_t>memory // sizeof(lanes) + 1) * sizeof(lanes))
+    group.target = group.voltage + buses
+    group.step = group.target + buses
+    group.floating = <lanes*>(group.step + buses)
+    group.held = group.floating + buses
+    group.factor = <OwnBlock*>(group.held + grid.regulated)
+    group.place = <int*>(group.factor + grid.blocks)
+    hold_voltages(grid, group)
+    return memory

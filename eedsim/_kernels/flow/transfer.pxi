@@ -1,0 +1,129 @@
+# Between the caller's arrays (one row a scenario, the file's column order, MW) and a group's lanes (per unit).
+
+# A null `data` is an output that nobody asked for. A `stride` of 0 is one input row that serves every scenario.
+cdef struct Table:
+    double* data
+    Py_ssize_t stride
+
+cdef struct Lines:
+    Py_ssize_t count
+    const int* ends  # from, to
+    const Complex* admittance  # ff, ft, tf, tt, each divided by the rating
+
+cdef struct Batch:
+    Table gen_p
+    Table load_p
+    Table load_q
+    Lines lines
+    signed char* status
+    int* steps
+    Table loss
+    Table slack_p
+    Table voltage
+    Table reactive
+    Table loading
+
+
+cdef void load_group(const Grid* grid, const Batch* batch, const Complex* start, Group* group) noexcept nogil:
+    """Set up the scenarios that group.row names."""
+    cdef const double* gen_p[LANES]
+    cdef const double* load_p[LANES]
+    cdef const double* load_q[LANES]
+    cdef double per_unit = 1 / grid.base_mva
+    cdef Pair* target = group.target
+    cdef lanes checksum = lanes_all(0)
+    cdef int i, k
+    for k in range(LANES):
+        gen_p[k] = batch.gen_p.data + group.row[k] * batch.gen_p.stride
+        load_p[k] = batch.load_p.data + group.row[k] * batch.load_p.stride
+        load_q[k] = batch.load_q.data + group.row[k] * batch.load_q.stride
+    for i in range(grid.buses):
+        target[i].re = grid.fixed_injection[i].re - per_unit * lanes_gather(load_p, grid.column[i])
+        target[i].im = grid.fixed_injection[i].im - per_unit * lanes_gather(load_q, grid.column[i])
+    for i in range(grid.scheduled):
+        target[grid.scheduled_bus[i]].re += per_unit * lanes_gather(gen_p, grid.scheduled_unit[i])
+    for i in range(grid.buses):
+        group.voltage[i].re = lanes_all(start[i].re)
+        group.voltage[i].im = lanes_all(start[i].im)
+        checksum += target[i].re + target[i].im
+    for k in range(LANES):
+        group.status[k] = RUNNING if isfinite(lane(checksum, k)) else INVALID_INPUT
+        group.steps[k] = 0
+
+
+cdef void hold_voltages(const Grid* grid, Group* group) noexcept nogil:
+    cdef int i
+    for i in range(grid.buses):
+        group.floating[i] = lanes_all(1)
+    for i in range(grid.regulated):
+        group.floating[grid.regulated_bus[i]] = lanes_all(0)
+        group.held[i] = lanes_all(0)
+
+
+cdef inline void scatter(Table table, const Group* group, Py_ssize_t column, lanes values) noexcept nogil:
+    cdef int k
+    for k in range(LANES):
+        table.data[group.row[k] * table.stride + column] = lane(values, k)
+
+
+cdef void store_group(const Grid* grid, const Batch* batch, Group* group) noexcept nogil:
+    """Write the results that were asked for; NaN for a lane that has not converged."""
+    cdef lanes failed = lanes_all(0)
+    cdef lanes total = lanes_all(0)
+    cdef Pair s
+    cdef int i, k
+    for k in range(LANES):
+        batch.status[group.row[k]] = group.status[k]
+        batch.steps[group.row[k]] = group.steps[k]
+        set_lane(&failed, k, 0 if group.status[k] == CONVERGED else NAN)
+
+    for i in range(grid.unknown):
+        total += group.target[i].re
+    for i in range(grid.unknown, grid.buses):
+        s = injection(grid, group.voltage, i)
+        total += s.re
+        group.step[i].im = group.target[i].im - s.im
+        if batch.slack_p.data:
+            scatter(batch.slack_p, group, i - grid.unknown, (s.re - group.target[i].re) * grid.base_mva + failed)
+    scatter(batch.loss, group, 0, (total + grid.dc_loss) * grid.base_mva + failed)
+
+    if batch.reactive.data:
+        for i in range(grid.regulated):
+            s.im = group.held[i] - group.step[grid.regulated_bus[i]].im
+            scatter(batch.reactive, group, i, s.im * grid.base_mva + failed)
+    if batch.voltage.data:
+        store_voltages(grid, batch.voltage, group)
+    if batch.loading.data:
+        for i in range(batch.lines.count):
+            scatter(batch.loading, group, i, line_loading(&batch.lines, group.voltage, i) + failed)
+
+
+cdef inline void store_voltages(const Grid* grid, Table table, const Group* group) noexcept nogil:
+    cdef Complex* rows[LANES]
+    cdef Pair voltage
+    cdef Py_ssize_t column
+    cdef int i, k
+    for k in range(LANES):
+        rows[k] = <Complex*>(table.data + group.row[k] * table.stride)
+    for i in range(grid.buses):
+        voltage = group.voltage[i]
+        column = grid.column[i]
+        for k in range(LANES):
+            rows[k][column].re = lane(voltage.re, k)
+            rows[k][column].im = lane(voltage.im, k)
+    for k in range(LANES):
+        if group.status[k] != CONVERGED:
+            for i in range(grid.buses):
+                rows[k][grid.column[i]].re = rows[k][grid.column[i]].im = NAN
+
+
+cdef inline lanes line_loading(const Lines* lines, const Pair* voltage, Py_ssize_t line) noexcept nogil:
+    """The greater of the apparent powers at the two ends, over the rating."""
+    cdef const Complex* y = &lines.admittance[4 * line]
+    cdef Pair sending = voltage[lines.ends[2 * line]]
+    cdef Pair receiving = voltage[lines.ends[2 * line + 1]]
+    cdef Pair at_from = power(sending, plus_times(times(y[0], sending), y[1], receiving))
+    cdef Pair at_to = power(receiving, plus_times(times(y[2], sending), y[3], receiving))
+    return lanes_sqrt(
+        lanes_max(at_from.re * at_from.re + at_from.im * at_from.im, at_to.re * at_to.re + at_to.im * at_to.im)
+    )

@@ -1,0 +1,1 @@
+from eedsim._kernels.flow_baseline import Solver as Solver

@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._typing import Complexes, Floats
+
+class Solver:
+    def __init__(self, layout: object, start: Complexes) -> None: ...
+    def solve(
+        self,
+        gen_p: Floats,
+        load_p: Floats,
+        load_q: Floats,
+        tolerance: float,
+        reactive_limits: bool,
+        *,
+        status: NDArray[np.int8],
+        steps: NDArray[np.intc],
+        newton: NDArray[np.int8],
+        loss: Floats,
+        slack_p: Floats | None = None,
+        voltage: Floats | None = None,
+        reactive: Floats | None = None,
+        loading: Floats | None = None,
+        line_ends: NDArray[np.intc] | None = None,
+        line_admittance: Floats | None = None,
+    ) -> None: ...

@@ -1,0 +1,59 @@
+/* `lanes`: as many doubles as the target's widest register holds, one scenario in each. GCC and Clang give it the
+   ordinary arithmetic operators, also against a plain double. Elsewhere, or with EEDSIM_SCALAR, it is one double.
+   The width must be the target's own: a wider type is split through memory and runs ten times slower. */
+#ifndef EEDSIM_LANES_H
+#define EEDSIM_LANES_H
+
+#include <math.h>
+
+#if defined(EEDSIM_SCALAR) || !defined(__GNUC__) || !(defined(__SSE2__) || defined(__aarch64__))
+#define LANES 1
+#define lanes_max(a, b) ((a) > (b) ? (a) : (b))
+#define lanes_sqrt sqrt
+#elif defined(__AVX512F__)
+#include <immintrin.h>
+#define LANES 8
+#define lanes_max _mm512_max_pd
+#define lanes_sqrt _mm512_sqrt_pd
+#elif defined(__AVX2__)
+#include <immintrin.h>
+#define LANES 4
+#define lanes_max _mm256_max_pd
+#define lanes_sqrt _mm256_sqrt_pd
+#elif defined(__SSE2__)
+#include <emmintrin.h>
+#define LANES 2
+#define lanes_max _mm_max_pd
+#define lanes_sqrt _mm_sqrt_pd
+#else
+#include <arm_neon.h>
+#define LANES 2
+#define lanes_max(a, b) ((lanes)vmaxq_f64((float64x2_t)(a), (float64x2_t)(b)))
+#define lanes_sqrt(a) ((lanes)vsqrtq_f64((float64x2_t)(a)))
+#endif
+
+#if LANES == 1
+typedef double lanes;
+#define lane(x, k) (x)
+static inline lanes lanes_keep(lanes x, lanes flag) { return flag != 0 ? x : 0; }
+#else
+typedef double lanes __attribute__((vector_size(8 * LANES)));
+typedef long long lane_bits __attribute__((vector_size(8 * LANES)));
+#define lane(x, k) ((x)[k])
+static inline lanes lanes_keep(lanes x, lanes flag) { return (lanes)((lane_bits)x & (lane_bits)(flag != 0)); }
+#endif
+
+#define set_lane(x, k, value) (lane(*(x), k) = (value))
+
+static inline lanes lanes_all(double value) {
+    const lanes zero = {0};
+    return value - zero;
+}
+
+static inline lanes lanes_gather(const double **rows, Py_ssize_t column) {
+    lanes values = {0};
+    for (int k = 0; k < LANES; k++) lane(values, k) = rows[k][column];
+    return values;
+}
+
+#endif

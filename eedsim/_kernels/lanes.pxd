@@ -1,0 +1,13 @@
+# Cython takes `lanes` for a double, so arithmetic on it is passed to the C compiler as written. A double cannot be
+# assigned to it: use lanes_all.
+cdef extern from "lanes.h" nogil:
+    ctypedef double lanes
+    enum: LANES
+
+    double lane(lanes x, int k)
+    void set_lane(lanes* x, int k, double value)
+    lanes lanes_all(double value)
+    lanes lanes_gather(const double** rows, Py_ssize_t column)
+    lanes lanes_keep(lanes x, lanes flag)  # x where flag is not 0, else 0, even if x is NaN
+    lanes lanes_max(lanes a, lanes b)
+    lanes lanes_sqrt(lanes x)

@@ -1,0 +1,35 @@
+"""Branch and bus admittances, in per unit."""
+
+from typing import Any
+
+import numpy as np
+
+from eedsim._typing import Complexes, Floats
+from eedsim.grid.topology import Topology
+from eedsim.model import Branches
+
+
+def turns_ratio(branches: Branches) -> Floats:
+    return np.where(branches.ratio == 0, 1.0, branches.ratio)
+
+
+def branch_admittance(branches: Branches) -> Complexes:
+    """A row (ff, ft, tf, tt) a branch, zero if it is open: I_from = ff·V_from + ft·V_to, I_to = tf·V_from + tt·V_to."""
+    closed = branches.in_service
+    series = closed / np.where(closed, branches.resistance + 1j * branches.reactance, 1)
+    own = series + 0.5j * branches.charging * closed
+    tap = turns_ratio(branches) * np.exp(1j * np.radians(branches.shift))
+    return np.column_stack([own / abs(tap) ** 2, -series / tap.conj(), -series / tap, own])
+
+
+def bus_admittance(topology: Topology) -> Any:
+    """Y as a sparse CSR array in the file's bus order. It stores every diagonal entry, and its pattern is symmetric."""
+    from scipy.sparse import csr_array
+
+    network, closed = topology.network, topology.network.branches.in_service
+    start, end, bus = topology.from_bus[closed], topology.to_bus[closed], np.arange(len(network.buses))
+    shunt = topology.live * (network.buses.shunt_p + 1j * network.buses.shunt_q) / network.base_mva
+    values = np.concatenate([*branch_admittance(network.branches)[closed].T, shunt])
+    rows = np.concatenate([start, start, end, end, bus], dtype=np.intc)
+    columns = np.concatenate([start, end, start, end, bus], dtype=np.intc)
+    return csr_array((values, (rows, columns)), shape=(len(bus), len(bus)))

@@ -1,0 +1,110 @@
+"""What a batch of load flows gives."""
+
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from eedsim._typing import Complexes, Flags, Floats, Integers
+from eedsim.grid.admittance import branch_admittance, bus_admittance
+from eedsim.grid.engine import Flows
+from eedsim.grid.lines import rated_lines
+from eedsim.grid.topology import Topology
+
+
+class FlowStatus(IntEnum):
+    """How the load flow of one row ended."""
+
+    CONVERGED = 0
+    DIVERGED = 1
+    INVALID_INPUT = 2  # NaN or infinity
+
+
+class PowerFlowResult:
+    """One row a scenario, with columns in the file's order. A row that has not converged is NaN.
+
+    Whatever is not listed below is worked out from the voltages when it is first read.
+
+    Attributes:
+        voltage: Complex, in p.u., one column a bus; 0 at an isolated bus.
+        gen_p: MW, one column a unit, with the slack's as solved.
+        loss: Generation less load, in MW: the losses of branches, shunts and DC lines.
+        converged: Whether each row has.
+        status: A FlowStatus for each row.
+        used_newton: Whether full Newton-Raphson was tried on each row.
+        iterations: The steps that the last method tried has taken.
+    """
+
+    def __init__(self, topology: Topology, regulated: Integers, gen_p: Floats, flows: Flows) -> None:
+        assert flows.voltage is not None
+        assert flows.reactive is not None
+        self._topology, self._regulated, self._reactive = topology, regulated, flows.reactive
+        self.voltage: Complexes = flows.voltage.view(np.complex128)
+        self.loss: Floats = flows.loss[:, 0]
+        self.status = flows.status
+        self.converged: Flags = flows.status == FlowStatus.CONVERGED.value
+        self.used_newton: Flags = flows.newton.view(np.bool_)
+        self.iterations = flows.steps
+        self.gen_p: Floats = np.broadcast_to(gen_p, (len(self.loss), gen_p.shape[1])).copy()
+        self.gen_p[:, ~topology.network.generators.in_service] = 0
+        self.gen_p[:, topology.slack_unit] = flows.slack_p
+        self.gen_p[~self.converged] = np.nan
+
+    @cached_property
+    def gen_q(self) -> Floats:
+        """MVAr, one column a unit.
+
+        Units on one bus stand at the same fraction of their reactive ranges, or share equally if a range is infinite
+        or all are empty. A unit on a PQ bus gives its scheduled value.
+        """
+        topology, generators = self._topology, self._topology.network.generators
+        units = topology.regulating
+        bus = topology.unit_bus[units]
+        column = np.zeros(len(topology.live), dtype=np.intp)
+        column[self._regulated] = np.arange(len(self._regulated))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            low, high = (limit[bus] for limit in topology.reactive_limits())
+            bounded = np.isfinite(high - low)
+            share = (generators.q_max - generators.q_min)[units] / (high - low)
+            share = np.where(bounded & (high != low), share, 1 / np.bincount(bus)[bus])
+            offset = np.where(bounded, generators.q_min[units] - share * low, 0)
+        gen_q = np.tile(generators.q * generators.in_service, (len(self), 1))
+        gen_q[:, units] = offset + share * self._reactive[:, column[bus]]
+        gen_q[~self.converged] = np.nan
+        return gen_q
+
+    @cached_property
+    def injection(self) -> Complexes:
+        """MW + j·MVAr that enters the network at each bus: generation less load."""
+        current = (bus_admittance(self._topology) @ self.voltage.T).T
+        return self.voltage * current.conj() * self._topology.network.base_mva
+
+    @cached_property
+    def flow_from(self) -> Complexes:
+        """MW + j·MVAr into each branch at its from end."""
+        return self._flow_into(self._topology.from_bus, 0)
+
+    @cached_property
+    def flow_to(self) -> Complexes:
+        """MW + j·MVAr into each branch at its to end."""
+        return self._flow_into(self._topology.to_bus, 2)
+
+    @cached_property
+    def loading(self) -> Floats:
+        """Each branch's apparent power at its more loaded end, as a fraction of its rating; 0 if it has none."""
+        branches = self._topology.network.branches
+        rating, rated = np.full(len(branches), np.inf), rated_lines(branches)
+        rating[rated] = branches.rating[rated]
+        return np.maximum(abs(self.flow_from), abs(self.flow_to)) / rating
+
+    def __len__(self) -> int:
+        return len(self.loss)
+
+    def __repr__(self) -> str:
+        return f"<PowerFlowResult: {self.converged.sum():,} of {len(self):,} rows converged>"
+
+    def _flow_into(self, end: Integers, first: int) -> Complexes:
+        topology, voltage = self._topology, self.voltage
+        by_from, by_to = branch_admittance(topology.network.branches).T[first : first + 2]
+        current = by_from * voltage[:, topology.from_bus] + by_to * voltage[:, topology.to_bus]
+        return voltage[:, end] * current.conj() * topology.network.base_mva

@@ -1,0 +1,88 @@
+"""Line flows from generalised generation distribution factors."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_rows
+from eedsim._kernels.forms import product
+from eedsim._typing import Floats, Integers
+from eedsim.errors import InputError
+from eedsim.grid.dc_flow import DcFlow
+from eedsim.grid.lines import LineNames, find_lines
+from eedsim.grid.topology import Topology
+from eedsim.model import Network
+from eedsim.model._record import read_only
+
+MOST_FACTORS = 250_000_000  # 2 GB
+
+
+class Ggdf:
+    """Real power flows as a linear function of the dispatch: flows = factors·P + offset.
+
+    The loads take whatever is generated, in proportion to their size. For a dispatch that sums to the demand, the
+    flows are those of a DC load flow.
+
+    Args:
+        network: One island with one slack bus.
+        monitored: The lines wanted, such as ["6-8", "6-28"]. By default every branch, in the file's order.
+
+    Attributes:
+        lines: The names of the lines.
+        factors: MW of flow for each MW of output, shape (lines, units).
+        offset: The flow in MW that phase shifters, DC lines and shunts cause.
+    """
+
+    def __init__(self, network: Network, *, monitored: LineNames | None = None) -> None:
+        topology = Topology(network)
+        branches = network.branches
+        self._set_up(topology, np.arange(len(branches)) if monitored is None else find_lines(branches, monitored))
+
+    def flows(self, dispatch: ArrayLike) -> Floats:
+        """MW at each line's from end, shape (rows, lines), for dispatches in MW."""
+        return self._flows(check_rows("dispatch", dispatch, len(self._by_unit), "unit"))
+
+    def __repr__(self) -> str:
+        return f"<Ggdf of {len(self.lines)} lines and {len(self._by_unit)} units>"
+
+    @classmethod
+    def _of(cls, topology: Topology, lines: Integers) -> "Ggdf":
+        ggdf = cls.__new__(cls)
+        ggdf._set_up(topology, lines)
+        return ggdf
+
+    def _set_up(self, topology: Topology, lines: Integers) -> None:
+        topology.require_one_slack("GGDF")
+        network = topology.network
+        if network.demand == 0:
+            raise InputError("GGDF shares the output among the loads, but the network's loads sum to 0 MW")
+        self._topology, self._lines = topology, lines
+        dc_flow = DcFlow(topology)
+        self.lines = tuple(network.branches.names[line] for line in lines)
+        self.offset: Floats = read_only(dc_flow.flows(np.zeros(len(network.buses)))[lines])
+        self._to_loads = dc_flow.flows(-network.buses.load_p / network.demand)[lines] - self.offset
+        self._by_unit = self._factors_at(dc_flow, topology.unit_bus) * network.generators.in_service[:, np.newaxis]
+        self.factors: Floats = read_only(self._by_unit.T)
+
+    def _flows(self, dispatch: Floats, load_p: Floats | None = None) -> Floats:
+        flows = product(dispatch, self._by_unit)
+        flows += self.offset
+        if load_p is not None:  # the file's own loads would add nothing here, since the factors refer to them
+            flows -= product(load_p, self._by_bus)
+        return flows
+
+    @cached_property
+    def _by_bus(self) -> Floats:
+        live = self._topology.live
+        return self._factors_at(DcFlow(self._topology), np.arange(len(live))) * live[:, np.newaxis]
+
+    def _factors_at(self, dc_flow: DcFlow, buses: Integers) -> Floats:
+        if len(buses) * len(self._lines) > MOST_FACTORS:
+            raise InputError(
+                f"GGDF for {len(self._lines):,} lines and {len(buses):,} injections needs more than "
+                f"{MOST_FACTORS:,} factors: name fewer lines with monitored="
+            )
+        factors = dc_flow.shift_factors(buses, self._lines)
+        factors += self._to_loads
+        return factors

@@ -1,0 +1,102 @@
+"""The once-a-network analysis behind the load-flow kernel: the order of the buses and the pattern of the factor."""
+
+from typing import Any
+
+import numpy as np
+
+from eedsim._typing import Integers
+from eedsim.grid.admittance import bus_admittance
+from eedsim.grid.topology import Topology
+
+
+class Layout:
+    """A network as the kernel reads it: per unit, live buses only, in elimination order with the slack buses last.
+
+    Attributes:
+        column: Each bus's position in the file.
+        position: The reverse of that; −1 for an isolated bus.
+        unknown: How many buses are not slack buses.
+        admittance: Y, sparse by rows.
+        block_column: The column of each 2×2 block of the factor: the diagonal, then L by rows, then U by rows.
+        lower_start, upper_start: Where each row of L and of U starts among the blocks.
+        block_of: The block that each entry of Y feeds; −1 in a slack bus's row or column.
+        fixed_injection: At each bus, from DC lines and from the reactive output of units on PQ buses.
+        dc_loss: What the DC lines draw less what they deliver.
+        scheduled_unit, scheduled_bus: The units whose output is an input, and their buses.
+        regulated_bus: The PV buses, then the slack buses.
+        q_min, q_max: Their reactive limits.
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        network, generators = topology.network, topology.network.generators
+        self.base_mva = network.base_mva
+        admittance = bus_admittance(topology)
+        free = np.setdiff1d(np.flatnonzero(topology.live), topology.slack_bus)
+        order, lower = _eliminate(admittance[free][:, free])
+        self.unknown = len(free)
+        self.column = np.concatenate([free[order], topology.slack_bus])
+        self.position = np.full(len(topology.live), -1)
+        self.position[self.column] = np.arange(len(self.column))
+        self.admittance = admittance[self.column][:, self.column]
+        self.admittance.sort_indices()
+        self._number_blocks(lower)
+
+        direct = topology.dc_injection()
+        unregulated_q = topology.sum_by_bus(generators.q, generators.in_service & ~topology.regulating)
+        self.fixed_injection = (direct + 1j * unregulated_q)[self.column] / self.base_mva
+        self.dc_loss = -direct.real.sum() / self.base_mva
+        self.scheduled_unit = np.setdiff1d(np.flatnonzero(generators.in_service), topology.slack_unit)
+        self.scheduled_bus = self.position[topology.unit_bus[self.scheduled_unit]]
+        self.regulated_bus = np.flatnonzero(topology.regulated[self.column])
+        self.q_min, self.q_max = (
+            limit[self.column[self.regulated_bus]] / self.base_mva for limit in topology.reactive_limits()
+        )
+
+    def _number_blocks(self, lower: Any) -> None:
+        upper, size = lower.T.tocsr(), self.unknown
+        upper.sort_indices()
+        self.lower_start = size + lower.indptr
+        self.upper_start = size + lower.nnz + upper.indptr
+        self.block_column = np.concatenate([np.arange(size), lower.indices, upper.indices])
+
+        block_key = np.concatenate([np.arange(size), _rows(lower), _rows(upper)]) * size + self.block_column
+        by_key = np.argsort(block_key)
+        rows, columns = _rows(self.admittance), self.admittance.indices
+        inside = (rows < size) & (columns < size)
+        self.block_of = np.full(len(rows), -1)
+        self.block_of[inside] = by_key[np.searchsorted(block_key, (rows * size + columns)[inside], sorter=by_key)]
+
+
+def _rows(matrix: Any) -> Integers:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _eliminate(matrix: Any) -> tuple[Integers, Any]:
+    """An order of elimination with little fill, and in that order the pattern of L below its diagonal, by rows."""
+    from scipy.sparse import csc_array, csr_array, tril
+    from scipy.sparse.linalg import splu
+
+    size = matrix.shape[0]
+    if not size:
+        return np.empty(0, np.intp), csr_array((0, 0))
+    # A barely dominant M-matrix of the same pattern: no entry of its factor cancels or underflows, and none is pivoted.
+    rows = _rows(matrix)
+    values = np.where(rows == matrix.indices, np.diff(matrix.indptr)[rows] - 1 + 1e-9, -1.0)
+    stand_in = csc_array((values, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)), shape=matrix.shape)
+    factor = splu(stand_in, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    lower = csr_array(tril(factor.L, -1))
+    lower.eliminate_zeros()
+
+    # Buses at one height of the elimination tree are independent. Side by side, the processor overlaps their rows;
+    # sorted by row length, it also predicts where each inner loop ends.
+    height: Any = [0] * size
+    starts, columns = lower.indptr.tolist(), lower.indices.tolist()
+    for row in range(size):
+        height[row] = 1 + max((height[column] for column in columns[starts[row] : starts[row + 1]]), default=0)
+    order = np.argsort(factor.perm_c)
+    regrouped = np.lexsort(
+        (np.diff(matrix.indptr)[order], np.diff(lower.indptr), np.bincount(lower.indices, minlength=size), height)
+    )
+    lower = lower[regrouped][:, regrouped]
+    lower.sort_indices()
+    return order[regrouped], lower

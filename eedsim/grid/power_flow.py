@@ -1,0 +1,102 @@
+"""The AC load flow, for one scenario or millions."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_choice, check_flag, check_number, check_rows
+from eedsim._parallel import thread_count
+from eedsim._typing import Floats
+from eedsim.errors import InputError, notify
+from eedsim.grid.engine import Engine
+from eedsim.grid.flow_result import FlowStatus, PowerFlowResult
+from eedsim.grid.topology import Topology
+from eedsim.model import Network
+
+
+class PowerFlow:
+    """AC load flows on one network. It is analysed once, so keep the object and give it whole batches.
+
+    Args:
+        network: Usually `case.network`. Each island needs a slack bus.
+
+    Example:
+        >>> import eedsim as eed
+        >>> flow = eed.PowerFlow(eed.load_case("ieee30").network).solve()
+        >>> print(flow.loss.round(3))
+        [3.317]
+    """
+
+    def __init__(self, network: Network) -> None:
+        if network is None:
+            raise InputError("a load flow needs a network, and this case has none")
+        self._engine = Engine(Topology(network))
+
+    @property
+    def network(self) -> Network:
+        """The network that it was built for."""
+        return self._engine.topology.network
+
+    def solve(
+        self,
+        gen_p: ArrayLike | None = None,
+        load_p: ArrayLike | None = None,
+        load_q: ArrayLike | None = None,
+        *,
+        method: Literal["shared", "newton"] = "shared",
+        tolerance: float = 1e-8,
+        reactive_limits: bool = False,
+        threads: int | None = 1,
+    ) -> PowerFlowResult:
+        """Solve each row. A row that fails is flagged, and no row's result depends on another's or on `threads`.
+
+        An omitted input is the file's, and an input of one row serves every scenario.
+
+        Args:
+            gen_p: MW, one column a unit. The slack's column is ignored.
+            load_p: MW, one column a bus.
+            load_q: MVAr, one column a bus.
+            method: "shared" iterates with one Jacobian for all rows, and gives a row that stalls to Newton-Raphson.
+                "newton" gives it every row.
+            tolerance: The largest mismatch allowed at any bus, in per unit. One finer than rounding permits for the
+                network is raised to that.
+            reactive_limits: Whether a PV bus whose units together pass a reactive limit is held at that limit, with
+                its voltage let go. The slack bus is not limited. Implies Newton-Raphson.
+            threads: How many to use; None for all cores.
+        """
+        buses, generators = self.network.buses, self.network.generators
+        inputs = {
+            "gen_p": check_rows("gen_p", generators.p if gen_p is None else gen_p, len(generators), "unit"),
+            "load_p": check_rows("load_p", buses.load_p if load_p is None else load_p, len(buses), "bus"),
+            "load_q": check_rows("load_q", buses.load_q if load_q is None else load_q, len(buses), "bus"),
+        }
+        if len({len(rows) for rows in inputs.values()} - {1}) > 1:
+            counts = ", ".join(f"{name} has {len(rows)}" for name, rows in inputs.items())
+            raise InputError(f"the inputs must have the same number of rows, or one row; {counts}")
+        flows = self._engine.solve(
+            *inputs.values(),
+            tolerance=check_number("tolerance", tolerance, 0, 1, open_low=True),
+            newton=check_choice("method", method, ("shared", "newton")) == "newton",
+            reactive_limits=check_flag("reactive_limits", reactive_limits),
+            voltage=True,
+            reactive=True,
+            threads=thread_count(threads),
+        )
+        _report_invalid(inputs, np.flatnonzero(flows.status == FlowStatus.INVALID_INPUT.value).tolist())
+        return PowerFlowResult(self._engine.topology, self._engine.regulated, inputs["gen_p"], flows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.network,)
+
+    def __repr__(self) -> str:
+        return f"PowerFlow({self.network!r})"
+
+
+def _report_invalid(inputs: dict[str, Floats], rows: list[int]) -> None:
+    if rows:
+        names = [name for name, given in inputs.items() if not np.isfinite(given[rows[0] % len(given)]).all()]
+        notify(
+            f"{len(rows):,} row(s) were not solved because they hold NaN or infinity, "
+            f"the first being row {rows[0]} of {' and '.join(names) or 'the inputs'}"
+        )

@@ -1,0 +1,106 @@
+"""Which part each bus and unit plays in a load flow."""
+
+import numpy as np
+
+from eedsim._checks import abridged
+from eedsim._typing import Complexes, Flags, Floats, Integers
+from eedsim.errors import InputError, notify
+from eedsim.model import Network
+from eedsim.model._record import require_type
+from eedsim.model.network import ISOLATED, PQ, SLACK
+
+
+class Topology:
+    """A network's elements by position rather than by bus number.
+
+    Attributes:
+        live: The buses that are not isolated.
+        regulated: The buses whose voltage a unit holds. A PV bus with no unit in service is not one.
+        slack_bus: The slack buses: one or more in each island.
+        slack_unit: For each, the first unit in service on it.
+        islands: How many unconnected parts the live buses form.
+    """
+
+    def __init__(self, network: Network) -> None:
+        require_type("network", network, Network)
+        self.network = network
+        kind, generators = network.buses.kind, network.generators
+        self.unit_bus = network.bus_index(generators.bus)
+        self.from_bus = network.bus_index(network.branches.from_bus)
+        self.to_bus = network.bus_index(network.branches.to_bus)
+        self.live: Flags = kind != ISOLATED
+
+        running = np.flatnonzero(generators.in_service)
+        powered, first = np.unique(self.unit_bus[running], return_index=True)
+        self.regulated: Flags = np.zeros(len(kind), dtype=bool)
+        self.regulated[powered] = kind[powered] != PQ
+        self.regulating: Flags = generators.in_service & self.regulated[self.unit_bus]
+
+        island = self._label_islands()
+        self.islands = len(np.unique(island[self.live]))
+        self.slack_bus = self._find_slacks(island)
+        self.slack_unit: Integers = running[first[np.searchsorted(powered, self.slack_bus)]]
+
+    def sum_by_bus(self, values: Floats, units: Flags) -> Floats:
+        """One value a bus: the sum over those of `units` that stand on it."""
+        return np.bincount(self.unit_bus[units], values[units], len(self.live)).astype(np.float64)
+
+    def reactive_limits(self) -> tuple[Floats, Floats]:
+        """The least and the greatest MVAr of each bus's regulating units together."""
+        generators = self.network.generators
+        return self.sum_by_bus(generators.q_min, self.regulating), self.sum_by_bus(generators.q_max, self.regulating)
+
+    def set_points(self) -> Floats:
+        """For each bus the voltage that its last regulating unit asks for, in p.u.; 1 where there is none."""
+        voltage = self.network.generators.voltage
+        for unit in np.flatnonzero(self.regulating & (voltage <= 0)):
+            raise InputError(f"unit {unit + 1}: the voltage set-point is {voltage[unit]:g}; allowed: above 0 p.u.")
+        magnitude = np.ones(len(self.live))
+        units = np.flatnonzero(self.regulating)[::-1]
+        buses, last = np.unique(self.unit_bus[units], return_index=True)
+        magnitude[buses] = voltage[units[last]]
+        return magnitude
+
+    def dc_injection(self) -> Complexes:
+        """What the DC lines inject at each bus, in MVA."""
+        lines, on = self.network.dc_lines, self.network.dc_lines.in_service
+        injection = np.zeros(len(self.live), dtype=np.complex128)
+        np.add.at(injection, self.network.bus_index(lines.from_bus[on]), (1j * lines.q_from - lines.p_from)[on])
+        np.add.at(injection, self.network.bus_index(lines.to_bus[on]), (1j * lines.q_to + lines.p_to)[on])
+        return injection
+
+    def require_one_slack(self, purpose: str) -> None:
+        if len(self.slack_bus) > 1:
+            numbers = abridged(self.network.buses.number[self.slack_bus].tolist())
+            raise InputError(
+                f"{purpose} needs one connected network with one slack bus, but this one has {self.islands} "
+                f"island(s) and the slack buses {numbers}"
+            )
+
+    def _label_islands(self) -> Integers:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        closed, size = self.network.branches.in_service, len(self.live)
+        ends = self.from_bus[closed].astype(np.intc), self.to_bus[closed].astype(np.intc)
+        return connected_components(coo_array((np.ones(closed.sum()), ends), (size, size)), directed=False)[1]
+
+    def _find_slacks(self, island: Integers) -> Integers:
+        number, marked = self.network.buses.number, self.network.buses.kind == SLACK
+        if not self.live.any():
+            raise InputError("every bus is isolated (type 4)")
+        slack = marked & self.regulated
+        for orphan in np.setdiff1d(island[self.live], island[slack]):
+            members = island == orphan
+            if not (members & marked).any() or not (members & self.regulated).any():
+                raise InputError(
+                    f"the island of bus {abridged(number[members].tolist())} has no slack bus with a unit in service: "
+                    "connect it, give it one (type 3), or mark its buses as isolated (type 4)"
+                )
+            stand_in = np.argmax(members & self.regulated)
+            slack[stand_in] = True
+            notify(
+                f"slack bus {number[np.argmax(members & marked)]} has no unit in service; "
+                f"bus {number[stand_in]}, the first PV bus, takes its place"
+            )
+        return np.flatnonzero(slack)

@@ -1,0 +1,48 @@
+import pytest
+from networks import awkward_network, scenarios
+from numpy.testing import assert_allclose, assert_array_equal
+from peers import matpower_case, run_pypower, to_ppc
+
+import eedsim as eed
+
+
+def balanced(network, rows):
+    dispatch = scenarios(network, rows, 0.2)["gen_p"] * network.generators.in_service
+    return dispatch * network.demand / dispatch.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("name", ["awkward", "case30", "case300", "case1354pegase"])
+def test_flows_agree_with_a_dc_load_flow(name):
+    link = eed.DcLines(from_bus=[3], to_bus=[12], p_from=20, p_to=19)
+    network = awkward_network(dc_lines=link) if name == "awkward" else matpower_case(name).network
+    dispatch = balanced(network, 2)
+    expected = [run_pypower(to_ppc(network), p, dc=True)["branch"][:, 13] for p in dispatch]
+    assert_allclose(eed.Ggdf(network).flows(dispatch), expected, atol=1e-7)
+
+
+def test_factors_do_not_depend_on_the_slack():
+    network = matpower_case("case30").network
+    kind = network.buses.kind.copy()
+    kind[[0, 1]] = 2, 3
+    assert_allclose(
+        eed.Ggdf(network.replace(buses=network.buses.replace(kind=kind))).factors, eed.Ggdf(network).factors, atol=1e-12
+    )
+
+
+def test_monitored_lines_are_found_by_their_buses():
+    network = awkward_network()
+    ggdf, dispatch = eed.Ggdf(network, monitored=["9-3", (41, 70)]), balanced(network, 3)
+    assert ggdf.lines == ("3-9", "41-70", "41-70#2")
+    assert_allclose(ggdf.flows(dispatch), eed.Ggdf(network).flows(dispatch)[:, [3, 0, 1]], atol=1e-10)
+    assert_allclose(ggdf.flows(dispatch), dispatch @ ggdf.factors.T + ggdf.offset)
+    assert_array_equal(ggdf.flows(dispatch[1]), ggdf.flows(dispatch)[[1]])
+    assert eed.Ggdf(network, monitored="41-70#2, 8-9").lines == ("41-70#2", "8-9")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("3-12", "3-12 is not in"), ("41-70#3", "not in"), ("41-3", "out of service"), (7, "its two buses")],
+)
+def test_a_wrong_line_is_named(line, message):
+    with pytest.raises(eed.InputError, match=message):
+        eed.Ggdf(awkward_network(), monitored=[line])
