@@ -1,3 +1,8 @@
-"""What an optimizer sees."""
+"""What an optimizer sees: bounds, a repair and an evaluation."""
 
-__all__: list[str] = []
+from eedsim.problem.audit import Audit, Breach
+from eedsim.problem.evaluation import Evaluation
+from eedsim.problem.objectives import Objective
+from eedsim.problem.problem import Problem
+
+__all__ = ["Audit", "Breach", "Evaluation", "Objective", "Problem"]

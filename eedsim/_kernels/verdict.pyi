@@ -1,0 +1,11 @@
+from eedsim._typing import Flags, Floats
+
+def judge(
+    dispatch: Floats,
+    demand: float,
+    loss: Floats,
+    tolerance: float,
+    network_violation: Floats | None,
+    objectives: Floats,
+    violation: Floats,
+) -> tuple[Floats, Flags]: ...

@@ -1,0 +1,90 @@
+"""Brings dispatches into balance, under each loss model."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eedsim._kernels.forms import product, row_sums
+from eedsim._typing import Floats
+from eedsim.grid.physics import Physics
+from eedsim.problem.ranges import OperatingRanges
+
+_SETTLED = 1e-6  # MW of AC imbalance that is left alone: a tenth of the tolerance
+_FAR_OFF = 0.1  # of the demand; further from balance than this, a load flow may not converge
+_MOST_FLOWS = 30
+
+
+class Repair:
+    """The recursive distributed balance of Mishra et al. (2020), and the simpler one by the slack alone."""
+
+    def __init__(self, physics: Physics, ranges: OperatingRanges, slack: int, base_dispatch: Floats) -> None:
+        self._physics, self._ranges, self._slack, self._base = physics, ranges, slack, base_dispatch
+        self._demand = physics.case.demand
+        self._fixed_need = np.array([self._demand])
+        self._linear = self._quadratic = None
+        if physics.losses == "kron" and (kron := physics.case.kron) is not None:
+            self._fixed_need += kron.const
+            self._linear, self._quadratic = kron.linear, (kron.quadratic + kron.quadratic.T) / 2
+
+    def distribute(self, dispatch: Floats) -> Floats:
+        if self._physics.losses == "ac":
+            return self._distribute_ac(dispatch)
+        return self._ranges.exact.balance(dispatch, self._fixed_need, self._linear, self._quadratic)
+
+    def by_slack(self, dispatch: Floats) -> Floats:
+        result, slack = dispatch.copy(), self._slack
+        result[:, slack] = 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            need = self._demand + self._physics.loss(result) - row_sums(result)
+            if self._quadratic is not None and self._linear is not None:
+                # The slack's own output p adds loss: Bₛₛ·p² − delivery·p + need = 0, of which the smaller root holds.
+                coupling = product(result, np.ascontiguousarray(self._quadratic[:, [slack]]))[:, 0]
+                delivery = 1 - self._linear[slack] - 2 * coupling
+                need = 2 * need / (delivery + np.sqrt(delivery**2 - 4 * self._quadratic[slack, slack] * need))
+        result[:, slack] = need
+        return result
+
+    def _distribute_ac(self, dispatch: Floats) -> Floats:
+        """Spread each load flow's imbalance with linearised losses, until the slack can take what is left.
+
+        The slack's output does not enter the load flow, so that last move is exact without another one.
+        """
+        ranges, slack = self._ranges, self._slack
+        result = np.clip(dispatch, ranges.lower, ranges.upper)
+        rough = ~(abs(row_sums(result) - self._demand - self._base_loss) <= _FAR_OFF * abs(self._demand))
+        rough |= ~np.isfinite(row_sums(dispatch))
+        if ranges.has_zones:
+            rough |= ranges.exact.distance(result) > 0
+        if rough.any():
+            result[rough] = ranges.exact.balance(dispatch[rough], np.array([self._demand + self._base_loss]))
+
+        rows, current = np.arange(len(result)), result
+        for flows in range(_MOST_FLOWS):
+            loss = self._physics.loss(current)
+            surplus = row_sums(current) - self._demand - loss
+            unsettled = abs(surplus) > _SETTLED  # false for NaN: a diverged row stays as it is
+            if flows:
+                closed = current.copy()
+                closed[:, slack] -= surplus
+                fits = unsettled & (ranges.exact.distance(closed) == 0)
+                result[rows[fits]] = closed[fits]
+                unsettled &= ~fits
+            if not unsettled.any():
+                break
+            rows, current = rows[unsettled], current[unsettled]
+            need = self._demand + loss[unsettled] - product(current, self._loss_slope[:, np.newaxis])[:, 0]
+            spread = ranges.exact.balance(current, need, self._loss_slope)
+            result[rows] = spread
+            moved = (spread != current).any(axis=1)
+            rows, current = rows[moved], spread[moved]
+        return result
+
+    @cached_property
+    def _base_loss(self) -> float:
+        return float(np.nan_to_num(self._physics.loss(self._base[np.newaxis])[0]))
+
+    @cached_property
+    def _loss_slope(self) -> Floats:
+        assert self._physics.engine is not None
+        # Clipped, since near voltage collapse the slopes grow without bound and would say little of other dispatches.
+        return np.clip(self._physics.engine.loss_sensitivity(self._base), -0.5, 0.5)

@@ -1,0 +1,48 @@
+"""Tells when the units cannot meet the demand at all, whatever the lines allow."""
+
+import numpy as np
+
+from eedsim.errors import InfeasibleError
+from eedsim.grid.physics import Physics
+from eedsim.problem.evaluation import BALANCE_TOLERANCE
+from eedsim.problem.ranges import OperatingRanges
+
+_GREATEST_LOSS = 0.25  # of the demand; a wider margin decides by itself, where a loss model would be far out of range
+
+
+def require_supply(physics: Physics, ranges: OperatingRanges) -> None:
+    """Raise InfeasibleError if the demand lies beyond the units' reach or, without losses, in a gap between zones."""
+    fleet, demand = physics.case.fleet, physics.case.demand
+    for sign, side, extreme, limit in (
+        (1, "above the most", ranges.upper, fleet.p_max),
+        (-1, "below the least", ranges.lower, fleet.p_min),
+    ):
+        total, loss = extreme.sum(), 0.0
+        if abs(total - demand) <= _GREATEST_LOSS * abs(demand):
+            loss = physics.loss(extreme[np.newaxis])[0]
+            if np.isnan(loss) and sign > 0:
+                loss = 0.0
+        if sign * (demand + loss - total) > BALANCE_TOLERANCE:
+            narrowed = sign * (limit[fleet.in_service].sum() - total) > BALANCE_TOLERANCE
+            ramped = not np.isnan(fleet.p_previous).all()
+            within = f" within their {'ramp windows' if ramped else 'prohibited zones'}" if narrowed else ""
+            losses = f" less {loss:.6g} MW of losses" if loss else ""
+            raise InfeasibleError(
+                f"the demand of {demand:.10g} MW is {side} that the units can supply{within}, {total:.10g} MW{losses}",
+                extreme.copy(),
+            )
+    if physics.losses == "none" and (gap := describe_gap(ranges, demand, 0.0)):
+        raise InfeasibleError(gap, ranges.exact.balance(ranges.lower[np.newaxis], np.array([demand]))[0])
+
+
+def describe_gap(ranges: OperatingRanges, demand: float, loss: float) -> str | None:
+    """Why no dispatch totals demand + loss, if the prohibited zones are the cause."""
+    total = demand + loss
+    gap = ranges.gap_around(total) if ranges.has_zones else None
+    if gap is None or min(total - gap[0], gap[1] - total) <= BALANCE_TOLERANCE:
+        return None
+    losses = f" with {loss:.6g} MW of losses" if loss else ""
+    return (
+        f"the demand of {demand:.10g} MW{losses} falls in a gap between prohibited zones: "
+        f"the units can supply nothing between {gap[0]:.10g} and {gap[1]:.10g} MW"
+    )
