@@ -1,3 +1,35 @@
 """Optimizers."""
 
-__all__: list[str] = []
+from eedsim.optimizers import operators
+from eedsim.optimizers.base import Optimizer
+from eedsim.optimizers.bsa import BSA
+from eedsim.optimizers.epsilon_ga import EpsilonGA
+from eedsim.optimizers.ga import GA
+from eedsim.optimizers.mode import MODE
+from eedsim.optimizers.mopso import MOPSO
+from eedsim.optimizers.npga import NPGA
+from eedsim.optimizers.nsga import NSGA
+from eedsim.optimizers.nsga2 import NSGA2
+from eedsim.optimizers.penalty import price_penalty_factor
+from eedsim.optimizers.result import Result
+from eedsim.optimizers.run import Run
+from eedsim.optimizers.solve import solve
+from eedsim.optimizers.spea import SPEA
+
+__all__ = [
+    "BSA",
+    "GA",
+    "MODE",
+    "MOPSO",
+    "NPGA",
+    "NSGA",
+    "NSGA2",
+    "SPEA",
+    "EpsilonGA",
+    "Optimizer",
+    "Result",
+    "Run",
+    "operators",
+    "price_penalty_factor",
+    "solve",
+]

@@ -1,0 +1,66 @@
+"""What the population-based optimizers share: their common settings, and the breeding step of the genetic ones."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_finite, check_floats, check_integer, check_rows
+from eedsim._typing import Floats
+from eedsim.optimizers.base import Optimizer
+from eedsim.optimizers.operators import ConstraintHandler, Crossover, Mutation
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, Population
+from eedsim.pareto._arrays import check_kind
+from eedsim.problem import Problem
+
+# Sharing and clustering take time that grows with the square of the population, and a generation cannot be interrupted.
+LARGEST_POPULATION = 10_000
+
+_Part = TypeVar("_Part")
+
+
+def part(name: str, given: _Part | None, kind: type, default: _Part) -> _Part:
+    """An operator or archive that the user gave, or the paper's."""
+    return default if given is None else check_kind(name, given, kind, repr(default))
+
+
+class Evolutionary(Optimizer):
+    def __init__(
+        self,
+        population: int,
+        generations: int,
+        constraints: ConstraintHandler,
+        archive: Archive | None,
+        initial: ArrayLike | None,
+    ) -> None:
+        self.population = check_integer("population", population, 4, LARGEST_POPULATION)
+        self.generations = check_integer("generations", generations)
+        self.constraints = constraints
+        self.archive = None if archive is None else check_kind("archive", archive, Archive, "ParetoArchive(100)")
+        self.initial = None if initial is None else check_finite("initial", check_floats("initial", initial)).copy()
+
+    def steps(self, problem: Problem) -> int:
+        return self.generations + 1
+
+    def _first_population(self, run: Run) -> Population:
+        """The initial dispatches, evenly thinned if there are too many, and random ones to make up the number."""
+        if self.initial is None:
+            return run.evaluate(lambda: run.sample(self.population))
+        given = check_rows("initial", self.initial, len(run.problem.lower), "unit")
+        given = given[np.linspace(0, len(given) - 1, min(len(given), self.population)).round().astype(np.intp)]
+        given = given.clip(run.problem.lower, run.problem.upper)
+        return run.evaluate(lambda: np.vstack([given, run.sample(self.population - len(given))]))
+
+
+class Genetic(Evolutionary):
+    crossover: Crossover
+    mutation: Mutation
+
+    def _offspring(self, run: Run, parents: Floats, generation: int) -> Population:
+        """One evaluated child for each parent, in `generation` from 1."""
+        lower, upper, rng = run.problem.lower, run.problem.upper, run.rng
+        elapsed = (generation - 1) / self.generations
+        return run.evaluate(
+            lambda: self.mutation(self.crossover(parents, lower, upper, rng), lower, upper, rng, elapsed)
+        )

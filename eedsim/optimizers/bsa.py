@@ -1,0 +1,63 @@
+"""The backtracking search algorithm, as Jaya Vaishnavi and Srinivasa Reddy (2014) apply it: section III."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from eedsim.optimizers import operators as ops
+from eedsim.optimizers._evolutionary import part
+from eedsim.optimizers._goals import Goal
+from eedsim.optimizers._single_objective import SingleObjective
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, Population
+
+
+class BSA(SingleObjective):
+    """Backtracking search for one goal at a time: members step toward or away from an earlier population.
+
+    `objective`, `weights` or `cap` sets one goal and gives one point. Otherwise it sweeps, with a search for each goal.
+
+    Args:
+        population: From 4 to 10,000.
+        generations: How many follow the initial population, for each goal.
+        objective, weights, cap, sweep, points, penalty_factor: The goals, as for GA.
+        trial: By default BacktrackingTrial(dimension_rate=0.8, amplitude="normal").
+        constraints: By default DistributedRepair().
+        archive: Is offered every generation. By default none: the front is the best point for each goal.
+        initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
+    """
+
+    def __init__(
+        self,
+        *,
+        population: int = 60,
+        generations: int = 200,
+        objective: str | None = None,
+        weights: ArrayLike | None = None,
+        cap: float | Mapping[str, float] | None = None,
+        sweep: str | None = None,
+        points: int = 11,
+        penalty_factor: ArrayLike | None = None,
+        trial: ops.BacktrackingTrial | None = None,
+        constraints: ops.ConstraintHandler | None = None,
+        archive: Archive | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
+        super().__init__(population, generations, constraints, archive, initial)
+        self._set_goals(objective, weights, cap, sweep, points, penalty_factor)
+        self.trial = part("trial", trial, ops.BacktrackingTrial, ops.BacktrackingTrial())
+
+    def _minimise(self, run: Run, goal: Goal) -> Iterator[Population]:
+        lower, upper, rng = run.problem.lower, run.problem.upper, run.rng
+        population = goal.scored(self._first_population(run))
+        historical = run.sample(self.population)
+        yield population
+        for _ in range(self.generations):
+            if rng.random() < 0.5:
+                historical = population.dispatch
+            historical = historical.take(rng.permutation(self.population), 0)
+            trials = goal.scored(run.evaluate(partial(self.trial, population.dispatch, historical, lower, upper, rng)))
+            population = population.replaced(trials.dominates(population), trials)
+            yield population

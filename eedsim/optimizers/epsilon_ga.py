@@ -1,0 +1,69 @@
+"""The ε-dominance genetic algorithm of Mousa and El-Desoky (2008): section 5 and table 2."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim.optimizers import operators as ops
+from eedsim.optimizers._evolutionary import Genetic, part
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, EpsilonBoxArchive, Population
+from eedsim.pareto.clustered import spread_by_clustering
+
+
+class EpsilonGA(Genetic):
+    """A genetic algorithm that breeds from its ε-box archive, selecting by randomly weighted sums of the objectives.
+
+    Args:
+        population: From 4 to 10,000.
+        generations: How many follow the initial population.
+        selection: By default RandomWeightRoulette().
+        crossover: By default BLX(probability=0.95, alpha=0.5).
+        mutation: By default PolynomialMutation(probability=0.01, index=20).
+        constraints: By default ReferenceRepair().
+        archive: By default EpsilonBoxArchive(1e-5).
+        initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
+    """
+
+    def __init__(
+        self,
+        *,
+        population: int = 50,
+        generations: int = 200,
+        selection: ops.Selection | None = None,
+        crossover: ops.Crossover | None = None,
+        mutation: ops.Mutation | None = None,
+        constraints: ops.ConstraintHandler | None = None,
+        archive: Archive | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.ReferenceRepair())
+        super().__init__(
+            population, generations, constraints, part("archive", archive, Archive, EpsilonBoxArchive()), initial
+        )
+        self.selection = part("selection", selection, ops.Selection, ops.RandomWeightRoulette())
+        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX(probability=0.95))
+        self.mutation = part("mutation", mutation, ops.Mutation, ops.PolynomialMutation(probability=0.01))
+
+    def search(self, run: Run) -> Iterator[Population]:
+        population = self._first_population(run)
+        yield population
+        for generation in range(1, self.generations + 1):
+            pool = self._breeding_pool(run, population)
+            parents = self.selection(pool, 1 / (1 + pool.ranks()), self.population, run.rng)
+            population = self._offspring(run, pool.dispatch.take(parents, 0), generation)
+            yield population
+
+    def _breeding_pool(self, run: Run, population: Population) -> Population:
+        archived = run.nondominated()
+        missing = self.population - len(archived)
+        if missing <= 0:
+            # Each objective's best point survives for certain, and the rest are picked at random.
+            order = run.rng.random(len(archived))
+            order[archived.objectives.argmin(axis=0)] = -1
+            return archived._take(np.sort(order.argpartition(self.population - 1)[: self.population]))
+        feasible = population[population.violation == 0]
+        if len(feasible) < missing:
+            return archived + population._take(population.violation.argsort(kind="stable")[:missing])
+        return archived + feasible._take(spread_by_clustering(feasible.objectives, missing))

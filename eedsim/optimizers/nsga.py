@@ -1,0 +1,64 @@
+"""NSGA, as Abido (2006) applies it: section IV-A and figure 2."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim.optimizers import operators as ops
+from eedsim.optimizers._evolutionary import Genetic, part
+from eedsim.optimizers.operators.fitness import check_radius
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, ClusteredArchive, Population
+
+
+class NSGA(Genetic):
+    """The non-dominated sorting genetic algorithm, with fitness sharing among the dispatches of each front.
+
+    The archive records the best points but takes no part in breeding. A generation of n points takes O(n²) time.
+
+    Args:
+        population: From 4 to 10,000.
+        generations: How many follow the initial population.
+        radius: The niche radius, with each unit's range scaled to 1. By default 0.5 / 10^(1/units).
+        selection: By default StochasticRemainder().
+        crossover: By default BLX(probability=0.9, alpha=0.5).
+        mutation: By default NonuniformMutation(probability=0.01, beta=5).
+        constraints: By default FeasibilityCheck().
+        archive: By default ClusteredArchive(25).
+        initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
+    """
+
+    def __init__(
+        self,
+        *,
+        population: int = 200,
+        generations: int = 500,
+        radius: float | None = None,
+        selection: ops.Selection | None = None,
+        crossover: ops.Crossover | None = None,
+        mutation: ops.Mutation | None = None,
+        constraints: ops.ConstraintHandler | None = None,
+        archive: Archive | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
+        super().__init__(
+            population, generations, constraints, part("archive", archive, Archive, ClusteredArchive()), initial
+        )
+        self.radius = None if radius is None else check_radius(radius)
+        self.selection = part("selection", selection, ops.Selection, ops.StochasticRemainder())
+        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
+        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+
+    def search(self, run: Run) -> Iterator[Population]:
+        span = run.problem.upper - run.problem.lower
+        radius = self.radius or 0.5 / 10 ** (1 / max(int(np.count_nonzero(span)), 1))
+        span = np.where(span > 0, span, 1)
+        population = self._first_population(run)
+        yield population
+        for generation in range(1, self.generations + 1):
+            fitness = ops.shared_fitness(population, population.dispatch / span, radius)
+            parents = self.selection(population, fitness, self.population, run.rng)
+            population = self._offspring(run, population.dispatch.take(parents, 0), generation)
+            yield population

@@ -1,0 +1,56 @@
+"""NSGA-II, as Ah King, Rughooputh and Deb (2004) apply it."""
+
+from collections.abc import Iterator
+
+from numpy.typing import ArrayLike
+
+from eedsim._kernels.crowding import survivors
+from eedsim.optimizers import operators as ops
+from eedsim.optimizers._evolutionary import Genetic, part
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, Population
+
+
+class NSGA2(Genetic):
+    """The elitist non-dominated sorting genetic algorithm, with crowding distance and constraint domination.
+
+    A generation of n points takes O(n log n) time with two objectives, and at most O(n²) with more.
+
+    Args:
+        population: From 4 to 10,000.
+        generations: How many follow the initial population.
+        selection: By default Tournament().
+        crossover: By default SBX(probability=0.9, index=10).
+        mutation: By default PolynomialMutation(probability=0.2, index=20).
+        constraints: By default DistributedRepair().
+        archive: By default none: the front is the non-dominated part of the last population.
+        initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
+    """
+
+    def __init__(
+        self,
+        *,
+        population: int = 50,
+        generations: int = 200,
+        selection: ops.Selection | None = None,
+        crossover: ops.Crossover | None = None,
+        mutation: ops.Mutation | None = None,
+        constraints: ops.ConstraintHandler | None = None,
+        archive: Archive | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
+        super().__init__(population, generations, constraints, archive, initial)
+        self.selection = part("selection", selection, ops.Selection, ops.Tournament())
+        self.crossover = part("crossover", crossover, ops.Crossover, ops.SBX())
+        self.mutation = part("mutation", mutation, ops.Mutation, ops.PolynomialMutation())
+
+    def search(self, run: Run) -> Iterator[Population]:
+        pool = self._first_population(run)
+        for generation in range(self.generations + 1):
+            rows, fitness = survivors(pool.objectives, pool.violation, self.population)
+            population = pool._take(rows)
+            yield population
+            if generation < self.generations:
+                parents = self.selection(population, fitness, self.population, run.rng)
+                pool = population + self._offspring(run, population.dispatch.take(parents, 0), generation + 1)

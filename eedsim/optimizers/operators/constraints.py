@@ -1,0 +1,130 @@
+"""Ways to make new dispatches feasible. Each takes a bounded number of attempts, however small the feasible region."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from eedsim._checks import check_integer, check_number
+from eedsim._kernels import selection
+from eedsim._typing import Floats, Integers
+from eedsim.pareto import Population
+from eedsim.pareto._settings import Configured
+
+if TYPE_CHECKING:
+    from eedsim.optimizers.run import Run
+
+_MOST_ATTEMPTS = 10_000
+
+
+class ConstraintHandler(Configured, ABC):
+    """Turns new dispatches into an evaluated Population. A subclass writes `__call__`.
+
+    Each run has a copy of its own, which may keep state in private attributes.
+    """
+
+    @abstractmethod
+    def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        """One point for each dispatch, in the same order, evaluated by `run.measure`.
+
+        `redraw`, if there is one, makes another array like `dispatch`. A point may stay infeasible; it then ranks
+        behind all feasible ones.
+        """
+
+    def _for_one_run(self) -> Self:
+        return copy.deepcopy(self)
+
+
+class DistributedRepair(ConstraintHandler):
+    """Mishra et al. (2020): spread the imbalance over the units, clip them to their limits, and repeat.
+
+    A dispatch that overloads a line stays as it is, and ranks by its violation.
+    """
+
+    def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        return run.measure(run.problem.repair(dispatch))
+
+
+class FeasibilityCheck(ConstraintHandler):
+    """Abido (2006): the slack unit takes the imbalance, and a dispatch that is then infeasible is drawn again.
+
+    Args:
+        attempts: The most draws for each point. The last, if infeasible too, gets the distributed repair.
+    """
+
+    def __init__(self, *, attempts: int = 20) -> None:
+        self.attempts = check_integer("attempts", attempts, 1, _MOST_ATTEMPTS)
+
+    def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        population = _balanced_by_slack(run, dispatch)
+        rows = population.violation.nonzero()[0]
+        for _ in range(self.attempts - 1):
+            if redraw is None or not len(rows):
+                break
+            dispatch = np.asarray(redraw())
+            rows = _overwrite(population, rows, _balanced_by_slack(run, dispatch.take(rows, 0)))
+        if len(rows):
+            _overwrite(population, rows, run.measure(run.problem.repair(dispatch.take(rows, 0))))
+        return population
+
+
+class ReferenceRepair(ConstraintHandler):
+    """Mousa and El-Desoky (2008): move an infeasible point ω toward a feasible reference point r.
+
+    The slack unit takes the imbalance. While the result is infeasible, ω becomes γω + (1 - γ)r, with γ uniform on
+    [-μ, 1 + μ]. The references are the first feasible points found; one of a better front is picked more often, and
+    is replaced by a repaired point that dominates it. Until there is one, points get the distributed repair.
+
+    Args:
+        mu: How far the segment extends beyond each end, as a share of its length.
+        size: How many references to keep.
+        attempts: The most moves for each point, after which it becomes its reference.
+    """
+
+    _references: Population | None = None
+
+    def __init__(self, *, mu: float = 0.25, size: int = 50, attempts: int = 20) -> None:
+        self.mu = check_number("mu", mu, 0, 1)
+        self.size = check_integer("size", size, 1)
+        self.attempts = check_integer("attempts", attempts, 1, _MOST_ATTEMPTS)
+
+    def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        population = _balanced_by_slack(run, dispatch)
+        rows = population.violation.nonzero()[0]
+        if len(rows) and not self._references:
+            rows = _overwrite(population, rows, run.measure(run.problem.repair(dispatch.take(rows, 0))))
+        references = self._references or population[:0]
+        if len(references) < self.size:
+            references = self._references = (references + population[population.violation == 0])[: self.size]
+        if len(rows) and len(references):
+            picks = selection.tournament(-references.ranks().astype(float), len(population), run.rng, 2)
+            self._move(run, population, dispatch, rows, references._take(picks))
+            better = rows[population._take(rows).dominates(references._take(picks[rows]))]
+            _overwrite(references, picks[better], population._take(better))
+        return population
+
+    def _move(self, run: Run, population: Population, dispatch: Floats, rows: Integers, toward: Population) -> None:
+        points = dispatch.copy()
+        for _ in range(self.attempts):
+            gamma = run.rng.uniform(-self.mu, 1 + self.mu, (len(rows), 1))
+            moved = gamma * points[rows] + (1 - gamma) * toward.dispatch[rows]
+            points[rows] = moved = np.minimum(np.maximum(moved, run.problem.lower), run.problem.upper)
+            rows = _overwrite(population, rows, _balanced_by_slack(run, moved))
+            if not len(rows):
+                return
+        _overwrite(population, rows, toward._take(rows))
+
+
+def _balanced_by_slack(run: Run, dispatch: Floats) -> Population:
+    return run.measure(run.problem.repair(dispatch, slack_only=True))
+
+
+def _overwrite(population: Population, rows: Integers, points: Population) -> Integers:
+    """Put the points into those rows, in place. Returns the rows that are still infeasible."""
+    population.objectives[rows], population.dispatch[rows] = points.objectives, points.dispatch
+    population.violation[rows] = points.violation
+    return rows[points.violation > 0]

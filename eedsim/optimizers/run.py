@@ -1,0 +1,168 @@
+"""One run of an optimizer: its random generator, its archive, its history, and the loop that can be stepped."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eedsim._checks import check_integer, check_rows
+from eedsim._kernels import dominance
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.optimizers.operators.constraints import ConstraintHandler
+from eedsim.optimizers.result import Result
+from eedsim.pareto import Archive, Front, Population
+from eedsim.pareto._arrays import check_kind
+from eedsim.pareto.population import unchecked
+from eedsim.problem import Problem
+
+if TYPE_CHECKING:
+    from eedsim.optimizers.base import Optimizer
+
+_LARGEST_SEED = 2**63 - 1  # stored as a 64-bit integer
+_DRAWN_SEED_BITS = 53  # exact also where a JSON reader takes it for a float
+
+
+class Run:
+    """The state of one run, from `Optimizer.start`. Each `next(run)` makes one generation and returns the run.
+
+    Attributes:
+        problem: The problem being solved.
+        seed: The seed in use.
+        rng: The run's own numpy.random.Generator.
+        archive: The run's copy of the optimizer's archive, or None.
+        generation: The last generation made. The initial population is 0.
+        population: That generation.
+        evaluations: How many dispatches have been evaluated.
+    """
+
+    def __init__(self, optimizer: Optimizer, problem: Problem, *, seed: int | None = None) -> None:
+        self.problem: Problem = check_kind("problem", problem, Problem, "Problem(case)")
+        self.seed = (
+            secrets.randbits(_DRAWN_SEED_BITS) if seed is None else check_integer("seed", seed, 0, _LARGEST_SEED)
+        )
+        self.rng = np.random.default_rng(self.seed)
+        self.archive: Archive | None = None
+        if optimizer.archive is not None:
+            self.archive = check_kind("archive", optimizer.archive, Archive)._empty_copy()
+        self.generation = -1
+        self.population = Population(np.empty((0, len(problem.objective_names))), np.empty((0, len(problem.lower))))
+        self.evaluations = 0
+        self._optimizer = optimizer
+        self._handler = check_kind("constraints", optimizer.constraints, ConstraintHandler)._for_one_run()
+        self._search = iter(optimizer.search(self))
+        self._closest: tuple[float, Floats] | None = None  # the least violation so far, while nothing is feasible
+        self._made = self._made_infeasible = 0  # in the generation under way
+        self._history: list[tuple[int, list[float], float, int]] = []
+        self._seconds = 0.0
+
+    def sample(self, count: int) -> Floats:
+        """`count` dispatches in MW, uniform between the units' limits and not yet balanced."""
+        lower, upper = self.problem.lower, self.problem.upper
+        return lower + self.rng.random((check_integer("count", count), len(lower))) * (upper - lower)
+
+    def evaluate(self, dispatch: ArrayLike | Callable[[], Floats]) -> Population:
+        """Make dispatches feasible, as far as the optimizer's `constraints` can, and evaluate them.
+
+        Args:
+            dispatch: (points, units) in MW, or a function that draws such an array anew at each call. With a function
+                the feasibility check can replace an infeasible row by the same row of another draw.
+        """
+        redraw = dispatch if callable(dispatch) else None
+        rows = check_rows("dispatch", dispatch() if callable(dispatch) else dispatch, len(self.problem.lower), "unit")
+        population: Population = self._handler(self, rows, redraw)
+        self._made += len(population)
+        self._made_infeasible += int(np.count_nonzero(population.violation))
+        return population
+
+    def measure(self, dispatch: ArrayLike) -> Population:
+        """Evaluate dispatches in MW just as they are, and count them."""
+        rows = check_rows("dispatch", dispatch, len(self.problem.lower), "unit")
+        evaluation = self.problem.evaluate(rows)
+        self.evaluations += len(rows)
+        return unchecked(np.ascontiguousarray(evaluation.objectives), rows.copy(), evaluation.violation)
+
+    def nondominated(self) -> Population:
+        """The best points so far: the archive's members or, without one, the population's non-dominated part."""
+        if self.archive is None:
+            return self.population.nondominated()
+        return self.archive.members if len(self.archive) else self.population[:0]
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Self:
+        start = time.perf_counter()
+        try:
+            self._accept(next(self._search))
+        finally:
+            self._seconds += time.perf_counter() - start
+        return self
+
+    def result(self) -> Result:
+        """The result so far. It raises InfeasibleError if no feasible dispatch has been found."""
+        start = time.perf_counter()
+        front = self._certified_front()
+        evaluations, best, feasible_share, front_size = map(np.array, zip(*self._history, strict=True))
+        return Result(
+            front=front,
+            problem=self.problem,
+            optimizer=type(self._optimizer).__name__,
+            settings=self._optimizer.settings,
+            seed=self.seed,
+            history={
+                "evaluations": evaluations,
+                "best": best,
+                "feasible_share": feasible_share,
+                "front_size": front_size,
+            },
+            evaluations=self.evaluations,
+            seconds=self._seconds + time.perf_counter() - start,
+        )
+
+    def __repr__(self) -> str:
+        name = type(self._optimizer).__name__
+        return f"<Run of {name}, seed {self.seed}: generation {self.generation}, {self.evaluations:,} evaluations>"
+
+    def _accept(self, population: Population) -> None:
+        self.population._require_like(check_kind("what search yields", population, Population))
+        self.population = kept = population
+        self.generation += 1
+        held = 0
+        if self.archive is not None:
+            self.archive.add(population)
+            kept = self.archive.members
+            held = len(kept)
+        front_size, best = dominance.summary(kept.objectives, kept.violation, held)
+        if not front_size and len(population):
+            row = population.violation.argmin()
+            if self._closest is None or population.violation[row] < self._closest[0]:
+                self._closest = population.violation[row], population.dispatch[row].copy()
+        if not self._made:
+            self._made, self._made_infeasible = len(population), int(np.count_nonzero(population.violation))
+        share = 1 - self._made_infeasible / self._made if self._made else 0.0
+        self._history.append((self.evaluations, best, share, front_size))
+        self._made = self._made_infeasible = 0
+
+    def _certified_front(self) -> Front:
+        found = self.nondominated()
+        if not len(found):
+            if self._closest is None:
+                raise InputError("the run has no points yet: step it with next(run), and let search yield some")
+            raise self._optimizer._infeasible_error(self.problem, self._closest[1])
+        dispatch, objectives, certified = self.problem.certify(found.dispatch)
+        # The optimizer's details describe its own points, so they lapse if certifying dropped or moved any.
+        details: dict[str, NDArray[Any]] = found.details if np.array_equal(dispatch, found.dispatch) else {}
+        final = Population(objectives, dispatch, details=details | certified).nondominated()
+        return Front(
+            final.objectives,
+            final.dispatch,
+            objective_names=self.problem.objective_names,
+            objective_units=self.problem.objective_units,
+            details=final.details,
+        )

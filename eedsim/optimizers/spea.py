@@ -1,0 +1,55 @@
+"""SPEA, as Abido (2006) applies it: section IV-C and figure 4."""
+
+from collections.abc import Iterator
+
+from numpy.typing import ArrayLike
+
+from eedsim.optimizers import operators as ops
+from eedsim.optimizers._evolutionary import Genetic, part
+from eedsim.optimizers.run import Run
+from eedsim.pareto import Archive, ClusteredArchive, Population
+
+
+class SPEA(Genetic):
+    """The strength Pareto evolutionary algorithm. Parents come from the population and the archive together.
+
+    Args:
+        population: From 4 to 10,000.
+        generations: How many follow the initial population.
+        selection: By default Tournament().
+        crossover: By default BLX(probability=0.9, alpha=0.5).
+        mutation: By default NonuniformMutation(probability=0.01, beta=5).
+        constraints: By default FeasibilityCheck().
+        archive: The external set; by default ClusteredArchive(25).
+        initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
+    """
+
+    def __init__(
+        self,
+        *,
+        population: int = 175,
+        generations: int = 500,
+        selection: ops.Selection | None = None,
+        crossover: ops.Crossover | None = None,
+        mutation: ops.Mutation | None = None,
+        constraints: ops.ConstraintHandler | None = None,
+        archive: Archive | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
+        super().__init__(
+            population, generations, constraints, part("archive", archive, Archive, ClusteredArchive()), initial
+        )
+        self.selection = part("selection", selection, ops.Selection, ops.Tournament())
+        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
+        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+
+    def search(self, run: Run) -> Iterator[Population]:
+        population = self._first_population(run)
+        yield population
+        for generation in range(1, self.generations + 1):
+            external = run.nondominated()
+            pool = population + external
+            parents = self.selection(pool, ops.strength_fitness(population, external), self.population, run.rng)
+            population = self._offspring(run, pool.dispatch.take(parents, 0), generation)
+            yield population
