@@ -1,5 +1,7 @@
 """Reading and writing files."""
 
 from eedsim.io.load import bundled_cases, load_case
+from eedsim.io.tables.dispatch import load_dispatch
+from eedsim.io.tables.series import load_series
 
-__all__ = ["bundled_cases", "load_case"]
+__all__ = ["bundled_cases", "load_case", "load_dispatch", "load_series"]

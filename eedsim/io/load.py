@@ -1,23 +1,24 @@
 """load_case: one entry for every kind of case."""
 
-import csv
+import difflib
 import os
-import re
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from eedsim._checks import check_number
 from eedsim.errors import InputError
-from eedsim.io.matpower import case_from_matpower
-from eedsim.model import Case, Curve, Fleet, Kron
+from eedsim.io import matpower
+from eedsim.io.assembly import case_with_kron, case_with_table
+from eedsim.io.case_file import read_case_file
+from eedsim.io.emission_factors import with_emission_factors
+from eedsim.io.files import as_path, check_base, located
+from eedsim.io.tables import sources
+from eedsim.model import Case
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package once installed, and beside it in a checkout.
 _DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
-_POWERS = ("const", "linear", "quadratic")
 
 
 def bundled_cases() -> tuple[str, ...]:
@@ -26,83 +27,76 @@ def bundled_cases() -> tuple[str, ...]:
 
 
 def load_case(
-    source: str | os.PathLike[str],
+    source: Any,
     *,
     demand: float | None = None,
-    units: str | os.PathLike[str] | None = None,
+    units: Any = None,
+    columns: Mapping[str, str] | Sequence[str] | str | None = None,
+    base_mva: float | None = None,
     emission_factors: Mapping[str, float] | None = None,
-    columns: Mapping[str, str] | None = None,
+    kron: Any = None,
+    kron_base_mva: float | None = None,
 ) -> Case:
-    """Read a bundled case, a .toml case file, a MATPOWER .m file or a .csv unit table. The demand is in MW."""
-    path = _DATA / f"{source}.toml" if source in bundled_cases() else Path(source)
-    if not path.is_file():
-        raise InputError(f"{path} is neither a file nor a bundled case: {', '.join(bundled_cases())}")
-    if path.suffix == ".m":
-        case = _read_m(path)
-    elif path.suffix == ".toml":
-        case = _read_toml(path)
-    else:
-        case = Case(_fleet(_read_csv(path, columns), {}, None), demand, name=path.stem)
+    """Read a case. Whatever is assumed or ignored on the way is reported as an EedsimWarning.
+
+    A table is a .csv, .tsv, .txt or .xlsx file, a DataFrame, a dict of columns, a list of dicts or an array.
+
+    Args:
+        source: A name from `bundled_cases()`, a .toml case file, a MATPOWER .m or .mat file, a PYPOWER dictionary,
+            a table of units, or a Case to add to.
+        demand: In MW; a table of units needs it. A network's loads are scaled to it at constant power factor.
+        units: A table that adds to or overrides the source's units, row by row.
+        columns: What the unit table's columns are: {"a": "cost_quadratic"} or "a=cost_quadratic,b=cost_linear" by
+            heading, or a name for each column in order. The name "ignore" skips a column.
+        base_mva: The base, if the unit table is in per unit. Columns whose headings say MW stay in MW.
+        emission_factors: In t/MWh by fuel, such as {"coal": 1.0}; they make the curve "emission".
+        kron: Loss coefficients: a Kron, or a table of B with B0 and B00 below it if there are any.
+        kron_base_mva: The base, if those coefficients are in per unit.
+
+    Raises:
+        InputError: Naming the file, the line or element, the value found and what is allowed.
+    """
+    demand = None if demand is None else check_number("demand", demand)
+    base_mva, kron_base_mva = check_base("base_mva", base_mva), check_base("kron_base_mva", kron_base_mva)
+    if kron is None and kron_base_mva is not None:
+        raise InputError("kron_base_mva is the base of kron= (--kron), which is not given")
+    case = _read_whole_case(source, demand)
+    if case is None:
+        # With two tables, `columns` and `base_mva` describe the one given as `units`.
+        own = units is None
+        case = case_with_table(None, source, columns if own else None, base_mva if own else None, demand)
+    elif units is None and (columns is not None or base_mva is not None):
+        name = "base_mva" if columns is None else "columns"
+        raise InputError(f"{name} describes a unit table, but neither the source nor units= (--units) is one")
     if units is not None:
-        case = case.replace(fleet=_fleet(_read_csv(Path(units), columns), {}, case.fleet))
+        case = case_with_table(case, units, columns, base_mva, None)
     if emission_factors is not None:
-        emission = Curve([[0, emission_factors.get(fuel, 0)] for fuel in case.fleet.fuels], unit="t/h")
-        case = case.replace(fleet=case.fleet.replace(curves={**case.fleet.curves, "emission": emission}))
-    return case if demand is None else case.with_demand(demand)
+        case = with_emission_factors(case, emission_factors)
+    if demand is not None:
+        case = case.with_demand(demand)
+    return case if kron is None else case_with_kron(case, kron, kron_base_mva)
 
 
-def _read_m(path: Path) -> Case:
-    text = re.sub(r"%.*", "", path.read_text(encoding="latin-1"))
-    mpc: dict[str, Any] = {}
-    pattern = r"function.*|mpc\.(\w+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n]*);?|(\S)"
-    for match in re.finditer(pattern, text):
-        field, value, other = match.groups()
-        if other:
-            raise InputError(f"{path}, line {text.count(chr(10), 0, match.start()) + 1}: unknown statement")
-        if field and value[0] in "{'":
-            mpc[field] = [re.findall("'(.*?)'", line) for line in value.splitlines() if "'" in line]
-        elif field:
-            rows = [row.split() for row in re.split("[;\n]", value.strip("[]")) if row.strip()]
-            mpc[field] = np.array(rows, dtype=float)
-    return case_from_matpower(mpc, path.stem)
-
-
-def _read_toml(path: Path) -> Case:
-    file = tomllib.loads(path.read_text(encoding="utf-8"))
-    base = _read_m(path.parent / file["network"]) if "network" in file else None
-    return Case(
-        _fleet(file["units"], file.get("curves", {}), base.fleet if base else None),
-        file.get("demand"),
-        network=base.network if base else None,
-        kron=Kron(**file["kron"]) if "kron" in file else None,
-        name=path.stem,
-        description=file.get("description", ""),
-    )
-
-
-def _read_csv(path: Path, columns: Mapping[str, str] | None) -> list[dict[str, Any]]:
-    rows = csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines())
-    renamed = columns or {}
-    return [{renamed.get(k, k): v if k == "name" else float(v) for k, v in row.items()} for row in rows]
-
-
-def _fleet(rows: list[dict[str, Any]], measures: Mapping[str, str], base: Fleet | None) -> Fleet:
-    def column(key: str, default: Any = 0.0) -> list[Any]:
-        return [row.get(key, default) for row in rows]
-
-    keys = dict.fromkeys(key for row in rows for key in row)
-    curves = dict(base.curves) if base else {}
-    for name in sorted((key[:-7] for key in keys if key.endswith("_linear")), key=lambda name: name != "cost"):
-        curves[name] = Curve(
-            np.transpose([column(f"{name}_{power}") for power in _POWERS]),
-            valve_amplitude=column("valve_amplitude") if name == "cost" else 0,
-            valve_frequency=column("valve_frequency") if name == "cost" else 0,
-            exp_scale=column(f"{name}_exp_scale"),
-            exp_rate=column(f"{name}_exp_rate"),
-            unit=measures.get(name, "$/h" if name == "cost" else ""),
-        )
-    plain = ("p_min", "p_max", "p_previous", "ramp_up", "ramp_down", "prohibited_zones")
-    fields = {key: column(key, None) for key in plain if key in keys}
-    if "name" in keys:
-        fields["names"] = column("name")
-    return base.replace(curves=curves, **fields) if base else Fleet(curves=curves, **fields)
+def _read_whole_case(source: Any, demand: float | None) -> Case | None:
+    """The case, or None if the source is a mere table."""
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, Mapping) and ("baseMVA" in source or "branch" in source):
+        with located("the PYPOWER dictionary"):
+            return matpower.case_from_matpower(source, "case")
+    if isinstance(source, Mapping) and "ext_grid" in source:
+        raise InputError("this is a pandapower network; pass to_ppc(net, init='flat', mode='opf') of it instead")
+    if not sources.is_path(source):
+        return None
+    path = _DATA / f"{source}.toml" if source in bundled_cases() else as_path("source", source)
+    with located(path):
+        if not os.path.exists(path):
+            close = difflib.get_close_matches(path.stem.lower(), bundled_cases(), n=1, cutoff=0.75)
+            hint = f" (did you mean {close[0]!r}?)" if close else ""
+            raise InputError(f"no such file, nor one of the bundled cases: {', '.join(bundled_cases())}{hint}")
+        suffix = path.suffix.lower()
+        if suffix not in (".toml", *matpower.SUFFIXES, *sources.SUFFIXES):
+            raise InputError(f"{suffix} files are not read; allowed: .toml, .m, .mat, .csv, .tsv, .txt and .xlsx")
+    if suffix == ".toml":
+        return read_case_file(path, demand)
+    return matpower.read_matpower(path) if suffix in matpower.SUFFIXES else None

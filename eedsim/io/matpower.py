@@ -1,14 +1,21 @@
 """From MATPOWER's matrices, whichever file or dictionary held them, to a Case."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eedsim._checks import check_floats
+from eedsim._checks import abridged, check_floats
 from eedsim._typing import Floats
-from eedsim.errors import InputError
+from eedsim.errors import InputError, notify
+from eedsim.io import limits
+from eedsim.io.files import decode, located, read_bytes
+from eedsim.io.matlab import read_mat, read_script
 from eedsim.model import Branches, Buses, Case, Curve, DcLines, Fleet, Generators, Network
+from eedsim.model._record import printable
+
+SUFFIXES = (".m", ".mat")
 
 # Each field's column in MATPOWER's matrix, counted from 0.
 _BUS = {"number": 0, "kind": 1, "load_p": 2, "load_q": 3, "shunt_p": 4, "shunt_q": 5, "magnitude": 7, "angle": 8}
@@ -17,49 +24,144 @@ _GEN = {"bus": 0, "p": 1, "q": 2, "q_max": 3, "q_min": 4, "voltage": 5, "in_serv
 _BRANCH = {"from_bus": 0, "to_bus": 1, "resistance": 2, "reactance": 3, "charging": 4, "rating": 5}
 _BRANCH |= {"ratio": 8, "shift": 9, "in_service": 10}
 _DC_LINE = {"from_bus": 0, "to_bus": 1, "in_service": 2, "p_from": 3, "p_to": 4, "q_from": 5, "q_to": 6}
+_DC_LOSS = slice(15, 17)
+_PIECEWISE, _POLYNOMIAL = 1, 2
+# Fields that would change the answer: DC grids, three-phase parts, added constraints and costs, pandapower's extras.
+_NOT_MODELLED = (
+    *("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc", "bus3p", "dclinecost", "A", "N", "if.map"),
+    *("reserves.req", "svc", "tcsc", "ssc", "vsc", "branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym"),
+    "branch_b_asym",
+)
+
+
+def read_matpower(path: Path) -> Case:
+    """A .m or .mat case file, of version 1 or 2."""
+    with located(path):
+        data = read_bytes(path)
+        variables, outputs = (read_mat(data), []) if path.suffix.lower() == ".mat" else read_script(decode(data)[0])
+        return case_from_matpower(_case_fields(variables, outputs), path.stem)
 
 
 def case_from_matpower(mpc: Mapping[str, Any], name: str) -> Case:
-    units = _columns(mpc, "gen", _GEN)
+    buses, units = _columns(mpc, "bus", _BUS), _columns(mpc, "gen", _GEN)
+    limits.BUSES.check(len(buses["number"]))
     p_min, p_max = units.pop("p_min"), units.pop("p_max")
+    base = _matrix(mpc, "baseMVA", 1)
+    if base.size != 1:
+        raise InputError(f"mpc.baseMVA holds {base.size} numbers; allowed: one")
     network = Network(
-        buses=Buses(**_columns(mpc, "bus", _BUS)),
+        buses=Buses(**buses),
         generators=Generators(**units),
         branches=Branches(**_columns(mpc, "branch", _BRANCH)),
-        dc_lines=DcLines(**_columns(mpc, "dcline", _DC_LINE)) if "dcline" in mpc else None,
-        base_mva=float(np.ravel(mpc["baseMVA"])[0]),
+        dc_lines=_dc_lines(mpc) if "dcline" in mpc else None,
+        base_mva=base.item(),
     )
+    gencost = _matrix(mpc, "gencost", 4) if "gencost" in mpc else np.empty((0, 4))
     fleet = Fleet(
         p_min=p_min,
         p_max=p_max,
-        curves={"cost": _cost(mpc["gencost"][: len(p_max)])} if "gencost" in mpc else None,
-        names=[row[0] for row in mpc["gen_name"]] if "gen_name" in mpc else None,
-        fuels=[row[0] for row in mpc["genfuel"]] if "genfuel" in mpc else None,
+        curves={"cost": _cost(gencost, len(p_max), name)} if len(gencost) else None,
+        names=_texts(mpc, "gen_name", len(p_max)),
+        fuels=_texts(mpc, "genfuel", len(p_max)),
         in_service=network.generators.in_service,
     )
+    if ignored := [f"mpc.{field}" for field in _NOT_MODELLED if field in mpc and _holds_data(mpc[field])]:
+        notify(f"{printable(name)}: eedsim does not model {', '.join(ignored)}; the case is read without that data")
     return Case(fleet, network=network, name=name)
 
 
-def _columns(mpc: Mapping[str, Any], field: str, places: Mapping[str, int]) -> dict[str, Any]:
+def _case_fields(variables: Mapping[str, Any], outputs: Sequence[str]) -> Mapping[str, Any]:
+    """The fields of the struct that holds the case. Version 1 has no struct: its matrices are plain variables."""
+    structs = [name.removesuffix(".bus") for name in variables if name.endswith(".bus") and name.count(".") == 1]
+    chosen = [name for name in structs if name in (outputs or ["mpc"])] or structs
+    if len(chosen) > 1:
+        raise InputError(f"there are several cases, {abridged(chosen)}; allowed: one, or one named mpc")
+    if not chosen:
+        if "bus" not in variables:
+            raise InputError("this is not a MATPOWER case: it has no mpc.bus")
+        return variables
+    prefix = chosen[0] + "."
+    return {name.removeprefix(prefix): value for name, value in variables.items() if name.startswith(prefix)}
+
+
+def _matrix(mpc: Mapping[str, Any], field: str, least_width: int) -> Floats:
     if field not in mpc:
         raise InputError(f"mpc.{field} is missing")
-    matrix = check_floats(f"mpc.{field}", mpc[field])
-    columns = {name: matrix[:, place] for name, place in places.items()}
-    return {name: column > 0 if name == "in_service" else column for name, column in columns.items()}
+    value = mpc[field]
+    if value is None:
+        raise InputError(f"mpc.{field} is not a full matrix of real numbers")
+    if isinstance(value, np.ndarray) and value.dtype.kind == "c" and not value.imag.any():
+        value = value.real  # older pandapower stores branches as complex
+    matrix = np.atleast_2d(check_floats(f"mpc.{field}", value))
+    if not matrix.size:
+        return np.empty((0, least_width))
+    if matrix.ndim != 2 or matrix.shape[1] < least_width:
+        raise InputError(f"mpc.{field} has shape {matrix.shape}; allowed: a matrix of at least {least_width} columns")
+    return matrix
 
 
-def _cost(gencost: Floats) -> Curve:
-    polynomial = np.zeros((len(gencost), gencost.shape[1]))
-    breakpoints: list[Floats | None] = [None] * len(gencost)
-    for unit, row in enumerate(gencost):
-        count = int(row[3])
-        if row[0] == 2:
-            polynomial[unit, :count] = row[4 : 4 + count][::-1]
+def _columns(mpc: Mapping[str, Any], field: str, places: Mapping[str, int]) -> dict[str, Any]:
+    matrix = _matrix(mpc, field, max(places.values()) + 1)
+    columns: dict[str, Any] = {name: matrix[:, place] for name, place in places.items()}
+    if (status := columns.get("in_service")) is not None:
+        columns["in_service"] = np.where(np.isnan(status), status, status > 0)  # the model refuses the NaN
+    return columns
+
+
+def _dc_lines(mpc: Mapping[str, Any]) -> DcLines:
+    columns = _columns(mpc, "dcline", _DC_LINE)
+    losses = _matrix(mpc, "dcline", 1)[:, _DC_LOSS]
+    if losses.shape[1] == 2:
+        # PT is a result in MATPOWER, so a file that was never solved may leave it at 0.
+        sent, delivered = columns["p_from"], columns["p_to"]
+        with np.errstate(all="ignore"):
+            computed = sent - losses[:, 0] - losses[:, 1] * sent
+        columns["p_to"] = np.where((delivered == 0) & (sent != 0), computed, delivered)
+    return DcLines(**columns)
+
+
+def _cost(gencost: Floats, units: int, name: str) -> Curve:
+    if len(gencost) not in (units, 2 * units):
+        raise InputError(f"mpc.gencost has {len(gencost)} rows; allowed: {units}, one a unit, or twice as many")
+    if gencost[units:, 4:].any():
+        notify(f"{printable(name)}: the costs of reactive power, in the second half of mpc.gencost, are ignored")
+    polynomial = np.zeros((units, limits.POWER.most + 1))
+    breakpoints: list[Floats | None] = [None] * units
+    for unit, row in enumerate(gencost[:units].tolist()):
+        model, count, values = row[0], row[3], row[4:]
+        where = f"mpc.gencost, row {unit + 1}"
+        if model not in (_PIECEWISE, _POLYNOMIAL):
+            raise InputError(f"{where}: the model is {model:g}; allowed: 1 (piecewise linear) or 2 (polynomial)")
+        room = len(values) // 2 if model == _PIECEWISE else min(len(values), limits.POWER.most + 1)
+        if not (0 <= count <= room and count.is_integer()):
+            raise InputError(f"{where}: NCOST is {count:g}; allowed: a whole number up to {room}")
+        if model == _POLYNOMIAL:
+            polynomial[unit, : int(count)] = values[: int(count)][::-1]
             continue
-        points = row[4 : 4 + 2 * count].reshape(-1, 2)
-        points = points[np.diff(points[:, 0], prepend=-np.inf) != 0]
+        # A fixed-output unit, or a row padded to its neighbours' width, repeats a point.
+        points = list(dict.fromkeys(zip(values[: 2 * int(count) : 2], values[1::2], strict=False)))
         if len(points) == 1:
-            polynomial[unit, 0] = points[0, 1]
-        else:
-            breakpoints[unit] = points
-    return Curve(polynomial, breakpoints=breakpoints, unit="$/h")
+            polynomial[unit, 0] = points[0][1]
+        elif points:
+            breakpoints[unit] = np.array(points)
+    with located("mpc.gencost"):
+        return Curve(polynomial, breakpoints=breakpoints, unit="$/h")
+
+
+def _texts(mpc: Mapping[str, Any], field: str, units: int) -> list[str] | None:
+    """One text a unit, from a list, a row of cells or the first column of cells."""
+    rows = mpc.get(field)
+    rows = rows.tolist() if isinstance(rows, np.ndarray) else [rows] if isinstance(rows, str) else rows
+    if rows is None or (isinstance(rows, list | tuple) and not rows):
+        return None
+    if isinstance(rows, list | tuple):
+        if len(rows) == 1 and units > 1 and isinstance(rows[0], list):
+            rows = rows[0]
+        texts = [row[0] if isinstance(row, list | tuple) and row else row for row in rows]
+        if len(texts) == units and all(isinstance(text, str) for text in texts):
+            return [text.strip() for text in texts]
+    raise InputError(f"mpc.{field} needs one text for each unit, {units} in all")
+
+
+def _holds_data(value: Any) -> bool:
+    return bool(value.any()) if isinstance(value, np.ndarray) and value.dtype.kind in "fic" else True

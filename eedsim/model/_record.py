@@ -1,5 +1,6 @@
 """The base of the model's frozen dataclasses: read-only columns, equality by value and safe pickling."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, Self
@@ -12,6 +13,8 @@ from eedsim._typing import Flags
 from eedsim.errors import InputError
 
 _LARGEST_EXACT_INTEGER = 2**53
+# Control codes, line separators, direction overrides and lone surrogates: each can garble a terminal or a file.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Record:
@@ -96,6 +99,11 @@ class Columns:
         if not valid.all():
             row = int(np.argmin(valid))
             raise InputError(f"{self.element} {self.labels[row]}: {name} is {values[row]:.10g}; allowed: {allowed}")
+
+
+def printable(text: object) -> str:
+    """The text with a space in place of each control character."""
+    return _UNPRINTABLE.sub(" ", str(text))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

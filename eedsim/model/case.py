@@ -1,6 +1,7 @@
 """Everything that one dispatch problem is built from."""
 
 import math
+import os
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from eedsim._checks import check_number
 from eedsim.errors import InputError
-from eedsim.model._record import Record, require_type
+from eedsim.model._record import Record, printable, require_type
 from eedsim.model.fleet import Fleet
 from eedsim.model.kron import Kron
 from eedsim.model.network import Network
@@ -60,6 +61,7 @@ class Case(Record):
             network = _scaled_to(network, demand)
         elif demand is None:
             raise InputError("a case without a network needs a demand, in MW")
+        name, description = printable(name), "\n".join(map(printable, description.split("\n")))
         self._store(fleet=fleet, demand=demand, network=network, kron=kron, name=name, description=description)
 
     def with_demand(self, demand: float) -> Self:
@@ -71,6 +73,15 @@ class Case(Record):
         if changes.get("network") is not None:
             changes.setdefault("demand", None)
         return super().replace(**changes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .toml case file, network included, that `load_case` reads back equal to this case.
+
+        A file already there is replaced only once the new one is complete.
+        """
+        from eedsim.io.case_writer import write_case
+
+        write_case(self, path)
 
     def __repr__(self) -> str:
         parts = [f"{len(self.fleet)} units", f"{self.demand:g} MW"]

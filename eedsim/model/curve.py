@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from eedsim._checks import check_floats
 from eedsim._typing import Floats
 from eedsim.errors import InputError
-from eedsim.model._record import Columns, Record, read_only, require_type
+from eedsim.model._record import Columns, Record, printable, read_only, require_type
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -74,7 +74,7 @@ class Curve(Record):
             exp_scale=columns.floats("exp_scale", exp_scale),
             exp_rate=columns.floats("exp_rate", exp_rate),
             breakpoints=columns.pairs("breakpoints", breakpoints),
-            unit=unit,
+            unit=printable(unit),
         )
         for number, points in enumerate(self.breakpoints, 1):
             if len(points) == 1 or (len(points) and (np.diff(points[:, 0]) <= 0).any()):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from eedsim._typing import Flags, Floats
 from eedsim.errors import InputError
-from eedsim.model._record import Columns, Record, require_type
+from eedsim.model._record import Columns, Record, printable, require_type
 from eedsim.model.curve import Curve
 
 RESERVED_NAMES = ("loss", "security")  # objectives that are not curves
@@ -24,7 +24,7 @@ class Fleet(Record):
         p_min: Least output in MW. Like the other columns: one value a unit, or one for all.
         p_max: Greatest output in MW, one value a unit.
         curves: By name: "cost", and any number of pollutants.
-        names: By default G1, G2 and so on.
+        names: By default G1, G2 and so on. In these and all other names, control characters become spaces.
         fuels: Such as "coal"; empty where unknown.
         in_service: A unit that is not stays at 0 MW and adds nothing to any curve.
         p_previous: Output in the period before, in MW. NaN where there is none; ramp limits then do not apply.
@@ -62,13 +62,13 @@ class Fleet(Record):
         if not columns.length:
             raise InputError("a fleet needs at least one unit")
         names = [f"G{number}" for number in columns.labels] if names is None else columns.each("names", names)
-        columns.labels = tuple(map(str, names))
+        columns.labels = tuple(map(printable, names))
         self._store(
             p_min=columns.floats("p_min", p_min, infinite=True),
             p_max=columns.floats("p_max", p_max, infinite=True),
             curves=MappingProxyType(_checked_curves({} if curves is None else curves, columns.length)),
             names=columns.labels,
-            fuels=("",) * columns.length if fuels is None else tuple(map(str, columns.each("fuels", fuels))),
+            fuels=("",) * columns.length if fuels is None else tuple(map(printable, columns.each("fuels", fuels))),
             in_service=columns.flags("in_service", in_service),
             p_previous=columns.floats("p_previous", p_previous, missing=True),
             ramp_up=columns.floats("ramp_up", ramp_up, infinite=True),
@@ -101,4 +101,7 @@ def _checked_curves(curves: Mapping[str, Curve], units: int) -> dict[str, Curve]
         require_type(f"curve {name!r}", curve, Curve)
         if len(curve) != units:
             raise InputError(f"curve {name!r} has {len(curve)} units, but the fleet has {units}")
-    return dict(curves)
+    cleaned = {printable(name): curve for name, curve in curves.items()}
+    if len(cleaned) < len(curves):
+        raise InputError(f"the curves are named {list(curves)}; allowed: names that differ in visible characters")
+    return cleaned

@@ -1,0 +1,98 @@
+"""Writes a case as one TOML file that reads back equal."""
+
+import dataclasses
+import json
+import os
+import re
+import secrets
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from eedsim.errors import InputError
+from eedsim.io import limits
+from eedsim.io.case_file import FORMAT, NETWORK_TABLES
+from eedsim.io.files import as_path, located
+from eedsim.io.unit_columns import EXPONENTIAL, FLEET_COLUMNS, POLYNOMIAL, VALVE, curve_column
+from eedsim.model import Case, Fleet
+
+
+def write_case(case: Case, path: str | os.PathLike[str]) -> None:
+    target = as_path("path", path)
+    with located(target):
+        if target.suffix.lower() != ".toml":
+            raise InputError("a case is saved as TOML, so its file's name must end in .toml")
+        data = "\n".join(_sections(case)).encode()
+        limits.FILE_BYTES.check(len(data))
+        target = target.resolve()  # through a link, not over it
+        partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+        try:
+            try:
+                with partial.open("xb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                partial.replace(target)
+            finally:
+                partial.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}") from None
+
+
+def _sections(case: Case) -> Iterator[str]:
+    fleet = case.fleet
+    limits.CURVES.check(len(fleet.curves))
+    yield _section("", {"format": FORMAT, "name": case.name, "description": case.description, "demand": case.demand})
+    yield _section("[curves]\n", {name: curve.unit for name, curve in fleet.curves.items()})
+    for unit in range(len(fleet)):
+        yield _section("[[units]]\n", dict(_unit_entries(fleet, unit)))
+    if case.kron is not None:
+        yield _section("[kron]\n", _fields(case.kron))
+    if case.network is not None:
+        yield _section("[network]\n", {"base_mva": case.network.base_mva})
+        for name in NETWORK_TABLES:
+            if len(table := getattr(case.network, name)) or name != "dc_lines":
+                yield _section(f"[network.{name}]\n", _fields(table))
+
+
+def _unit_entries(fleet: Fleet, unit: int) -> Iterator[tuple[str, Any]]:
+    for column, (name, default) in FLEET_COLUMNS.items():
+        value = getattr(fleet, name)[unit]
+        if default is None or (np.size(value) and _value(value) != _value(default)):
+            yield column, value
+    for name, curve in fleet.curves.items():
+        limits.POWER.check(curve.polynomial.shape[1] - 1)
+        if len(points := curve.breakpoints[unit]):
+            yield curve_column(name, "breakpoints"), points
+        if curve.polynomial[unit].any() or not len(points):
+            for term, coefficient in zip(POLYNOMIAL, curve.polynomial[unit], strict=False):
+                yield curve_column(name, term), coefficient
+        for pair in (VALVE, EXPONENTIAL):
+            if any(getattr(curve, term)[unit] for term in pair):
+                yield from ((curve_column(name, term), getattr(curve, term)[unit]) for term in pair)
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _section(heading: str, entries: Mapping[str, Any]) -> str:
+    keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key) for key in entries)
+    return heading + "".join(f"{key} = {_value(value)}\n" for key, value in zip(keys, entries.values(), strict=True))
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False)  # TOML has the same escapes
+    if not isinstance(value, list | tuple):
+        return repr(value)  # the shortest digits that give the same float, or TOML's own inf and nan
+    items = [_value(item) for item in value]
+    if len(line := f"[{', '.join(items)}]") <= 90:
+        return line
+    per_line = 1 if isinstance(value[0], list) else 8
+    lines = (", ".join(items[start : start + per_line]) for start in range(0, len(items), per_line))
+    return "[\n" + textwrap.indent(",\n".join(lines), "    ") + ",\n]"

@@ -1,0 +1,1 @@
+"""Tables as people keep them: units, Kron coefficients, dispatches and load series."""

@@ -1,0 +1,95 @@
+"""Splits text into cells, finding out for itself what separates them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from eedsim.errors import InputError
+from eedsim.io import limits
+from eedsim.io.tables.numbers import is_number
+
+SPACES, WIDE_SPACES = " ", "  "
+_DELIMITERS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)  # the first wins a tie
+_SAMPLE_ROWS, _SAMPLE_CELLS, _SAMPLE_CHARACTERS = 60, 200, 2_000_000
+_DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n', re.IGNORECASE)  # Excel's first line
+_COMMENT = re.compile(r"^[ \t]*+(?:[#%]++(?= )|//)[ \t]*+(.*)", re.MULTILINE)
+_RULE = re.compile(r"^(?=.*?(?:---|===))[-=+|: \t]++$", re.MULTILINE)  # under the header of a Markdown or text table
+# A quoted name, a bracketed list, or a word with any unit of measure that follows it.
+_WORD = re.compile(
+    r'"([^"]*+)"(?!\S)|(\[[^\[\]]*+\](?:,? ?\[[^\[\]]*+\])*+(?!\S)|\S++(?: [(\[][^\s0-9][^\s)\]]*+[)\]])?)'
+)
+
+
+def split_text(text: str) -> tuple[list[tuple[int, list[str]]], str]:
+    """Each line's number and cells, and the delimiter."""
+    limits.TABLE_CELLS.check(sum(map(text.count, "\n\t;|")) + text.count(",") / 2)
+    text = _without_comments(_RULE.sub("", text) if "---" in text or "===" in text else text)
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text[:_SAMPLE_CHARACTERS], candidate))
+    rows, cells = [], 0
+    for line, row in _rows(text, delimiter):
+        limits.TABLE_CELLS.check(cells := cells + len(row))
+        rows.append((line, row))
+    return rows, delimiter
+
+
+def _without_comments(text: str) -> str:
+    """Blank each comment, but for one that stands right above a table with no header: numpy.savetxt's header."""
+    bare = _COMMENT.sub("", text)
+    body = bare.lstrip()
+    above = bare.count("\n", 0, len(bare) - len(body))
+    figures = re.findall(r"[^\s,;|]+", body.partition("\n")[0])
+    if above and len(figures) > 1 and all(map(is_number, figures)):
+        header = _COMMENT.sub(r"\1", text.split("\n", above)[above - 1])
+        names = re.split(r"[,;|\t]", header) if re.search(r"[,;|\t]", header) else _WORD.findall(header)
+        if len(names) == len(figures) and not any(map(is_number, header.replace(",", " ").split())):
+            return "\n" * (above - 1) + header + "\n" + body
+    return bare
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter in (SPACES, WIDE_SPACES):
+        for number, line in enumerate(io.StringIO(text), 1):
+            if delimiter == WIDE_SPACES:
+                cells = re.split(r"\s{2,}|\t", line.strip())
+            elif '"' in line or "(" in line or "[" in line:
+                cells = [name or word for name, word in _WORD.findall(line)]
+            else:
+                cells = line.split()
+            if any(cells):
+                yield number, cells
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {start}: {error}; is a quotation mark left open?") from None
+
+
+def _fit(text: str, delimiter: str) -> tuple[bool, int, int]:
+    """How well a delimiter suits the text: a header as wide as the rows below it, many numbers, little else."""
+    try:
+        rows = [row for _, row in islice(_rows(text, delimiter), _SAMPLE_ROWS)]
+    except InputError:
+        return False, -1, 0
+    # Two commas make thousands of "100,200,300" only where commas cannot be the delimiter.
+    counts = [
+        sum(is_number(cell) and (len(row) > 1 or cell.count(",") < 2) for cell in row[:_SAMPLE_CELLS]) for row in rows
+    ]
+    first = next((row for row, count in enumerate(counts) if count), 0)
+    widths = {len(row) for row, count in zip(rows, counts, strict=True) if count}
+    regular = first > 0 and widths == {len(rows[first - 1])}
+    if widths == {1}:
+        regular = regular and all(counts[first:])
+    others = sum(bool(cell) for row in rows for cell in row[:_SAMPLE_CELLS]) - sum(counts)
+    if regular and delimiter != SPACES and widths != {1}:
+        return True, sum(counts) + _SAMPLE_ROWS * _SAMPLE_CELLS, -others  # spaces also stand inside cells
+    return regular, sum(counts), -others

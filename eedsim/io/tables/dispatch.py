@@ -1,0 +1,129 @@
+"""Reads dispatches: one a row as eedsim writes them, or one a column as papers print them."""
+
+import os
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from eedsim._checks import abridged
+from eedsim._typing import Floats
+from eedsim.errors import InputError, notify
+from eedsim.io.files import check_base, located, quoted
+from eedsim.io.tables.figures import in_megawatts, split_header
+from eedsim.io.tables.headings import read_heading, split_measure
+from eedsim.io.tables.numbers import is_number
+from eedsim.io.tables.sources import read_table, source_name
+from eedsim.io.tables.table import Table
+from eedsim.model import Case
+from eedsim.model._record import require_type
+
+_NUMBERED = re.compile(r"(?:p|pg|p_g|g|gen|generator|unit|u)?[ _#-]*([0-9]{1,9})")
+
+
+def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float | None = None) -> Floats:
+    """Read one or more dispatches from a text table or an .xlsx workbook.
+
+    The table has one column a unit or one row a unit. Units go by their names in the case, by labels such as P1 and
+    P2, or else by their order. Anything else, such as the objectives in a file from `eedsim solve --csv`, is left out.
+
+    Args:
+        path: The file.
+        case: The case whose units are dispatched.
+        base_mva: The base, if the outputs are in per unit.
+
+    Returns:
+        Outputs in MW, of shape (dispatches, units).
+    """
+    require_type("case", case, Case)
+    base_mva = check_base("base_mva", base_mva)
+    with located(source_name(path)):
+        table = read_table(path)
+        body, labels = _find_outputs(table, case.fleet.names)
+        body.check_widths()
+        dispatch = in_megawatts(body, labels, base_mva, "an output")
+    with np.errstate(all="ignore"):
+        if base_mva is None and np.allclose(dispatch.sum(axis=1) * 100, case.demand, rtol=0.3, atol=0) and case.demand:
+            notify(f"{table.source}: the outputs look per-unit; if they are, state the base: base_mva=100 (--base-mva)")
+    return dispatch
+
+
+def _find_outputs(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:
+    """The outputs, with one column a unit in the case's order, and each column's label."""
+    for row, labels in enumerate(table.rows[:50]):
+        if row + 1 < len(table.rows) and (columns := _match(labels, names)):
+            body = table.take(range(row, len(table.rows)), range(table.width)).without_footer(keep_columns=True)
+            if len(body.rows) > 1:
+                extra = [label for column, label in enumerate(labels) if column not in columns and label]
+                # The objectives of a file that eedsim wrote stand first, and are no surprise.
+                table.notice_ignored(extra if columns[-1] < table.width - 1 else [])
+                body.check_widths()
+                return body.take(range(1, len(body.rows)), columns), [labels[column] for column in columns]
+    for column in range(min(table.width - 1, 3)):
+        if rows := _match([row[column] for row in table.rows], names):
+            return _one_row_a_unit(table, rows, column)
+    header, body = split_header(table)
+    if body.width == len(names):
+        if header and any(header):
+            _notice_order(table, header, names)
+        return body, header or [""] * body.width
+    if body.width == 1 and len(body.rows) == len(names):
+        return body.transpose(), (header or [""]) * len(names)
+    found = f"the columns {abridged([quoted(label) for label in header])}" if header else f"{body.width} columns"
+    raise InputError(
+        f"the table has {len(body.rows)} rows and {found}; allowed: a column, or a labelled row, "
+        f"for each of the case's {len(names)} units: {abridged(names)}"
+    )
+
+
+def _one_row_a_unit(table: Table, rows: list[int], labels: int) -> tuple[Table, list[str]]:
+    above = table.rows[min(rows) - 1] if min(rows) else [""] * table.width
+    columns = [
+        column for column in range(labels + 1, table.width) if any(is_number(table.rows[row][column]) for row in rows)
+    ]
+    facts = [column for column in columns if read_heading(above[column]).column in ("name", "bus", "p_min", "p_max")]
+    table.notice_ignored([above[column] for column in facts])
+    columns = [column for column in columns if column not in facts]
+    if not columns:
+        raise InputError("the units are listed, but with no outputs beside them")
+    # The unit of measure stands beside each unit's label, or once above the outputs.
+    headings = [table.rows[row][labels] for row in rows]
+    headings = [heading if split_measure(heading)[1].power else above[columns[0]] for heading in headings]
+    return table.take(rows, columns).transpose(), headings
+
+
+def _match(labels: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Where each unit stands among the labels, or nothing if they do not name every unit."""
+    if len(labels) < len(names):
+        return []
+    bare = [_key(re.sub(r"\s*\(MW\)$", "", label)) for label in labels]
+    loose = [_key(split_measure(label)[0]) for label in labels]
+    for keys in (bare, loose):
+        # From the right, because an objective to the left may share a unit's name.
+        places: dict[str, list[int]] = {}
+        for place, key in enumerate(keys):
+            places.setdefault(key, []).append(place)
+        found = [places[key].pop() for name in reversed(names) if places.get(key := _key(name))]
+        if len(found) == len(names) and not any(is_number(labels[place]) for place in found):
+            return found[::-1]
+    numbered = {place: int(match[1]) for place, key in enumerate(loose) if (match := _NUMBERED.fullmatch(key))}
+    worded = {place: number for place, number in numbered.items() if not is_number(labels[place])}
+    for candidates in (worded, numbered):
+        if sorted(candidates.values()) == list(range(1, len(names) + 1)) and (worded or len(names) > 1):
+            return sorted(candidates, key=candidates.__getitem__)
+    # Papers also number units by their buses: PG1, PG2, PG5.
+    numbers = list(worded.values())
+    is_named = any(_key(name) in loose and not name.isdigit() for name in names)
+    return list(worded) if len(numbers) == len(names) and numbers == sorted(set(numbers)) and not is_named else []
+
+
+def _key(label: str) -> str:
+    return label.strip().lstrip("'").strip().casefold()  # an apostrophe guards a name against spreadsheet formulas
+
+
+def _notice_order(table: Table, labels: Sequence[str], names: Sequence[str]) -> None:
+    keys = [_key(split_measure(label)[0]) for label in labels]
+    if any(_key(name) in keys for name in names) or any(split_measure(label)[1].quantity for label in labels):
+        missing = [name for name in names if _key(name) not in keys]
+        raise InputError(f"there is no column for {abridged([quoted(name) for name in missing])}")
+    notify(f"{table.source}: the headings are not the units' names, so the columns are taken in the case's order")

@@ -1,0 +1,50 @@
+"""What dispatches and load series share: a block of figures in MW, perhaps below a header."""
+
+import re
+
+import numpy as np
+
+from eedsim._checks import check_finite
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.io.tables.headings import check_unscaled, read_heading, read_measure
+from eedsim.io.tables.numbers import is_number
+from eedsim.io.tables.table import Table
+
+_BARE_UNIT = re.compile(r"[(\[]?(?:[kmg]w|p\.?u\.?)[)\]]?", re.IGNORECASE)
+
+
+def split_header(table: Table) -> tuple[list[str] | None, Table]:
+    """The header, if there is one, and the rows of figures below it. Titles and footnotes are left out."""
+    start = next((row for row in range(len(table.rows)) if _holds_figures(table, row)), None)
+    if start is None:
+        raise InputError("the table holds no row of numbers")
+    body = table.take(range(start, len(table.rows))).without_footer()
+    if not start:
+        return None, body
+    places = set(body.places)
+    header = [cell for cell, place in zip(table.rows[start - 1], table.places, strict=True) if place in places]
+    # A title fills the first cell only; a header fills all but perhaps that one.
+    return header if all(header[1:]) and any(header) else None, body
+
+
+def in_megawatts(body: Table, headings: list[str], base_mva: float | None, name: str) -> Floats:
+    """The figures, each column converted from the unit of power in its heading."""
+    factors = []
+    for text in headings:
+        heading = read_heading(text)
+        check_unscaled(heading)
+        measure = read_measure(text) if _BARE_UNIT.fullmatch(text) else heading.measure
+        factors.append(measure.megawatts(base_mva))
+    with np.errstate(over="ignore"):
+        return check_finite(name, body.matrix(name) * factors)
+
+
+def _holds_figures(table: Table, row: int) -> bool:
+    """A title may hold a number too, but it has words, and another width than the row below it."""
+    cells = table.filled(row)
+    if len(cells) == 1:
+        return is_number(cells[0]) or bool(re.fullmatch(r"[-+]?[0-9]\S*", cells[0]))
+    has_words = any(cell[0].isalpha() for cell in cells)
+    below = table.filled(row + 1) if row + 1 < len(table.rows) else cells
+    return table.has_numbers(row) and (not has_words or len(cells) == len(below))

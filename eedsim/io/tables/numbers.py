@@ -1,0 +1,88 @@
+"""Numbers as spreadsheets, papers and people write them."""
+
+import re
+from collections.abc import Iterable
+
+from eedsim.errors import InputError
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－⁻", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | dict.fromkeys("$€£₹¥\u200b")
+    | {"’": "'", "∞": "inf", "＋": "+", "．": "."}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+)
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?:(?P<infinite>inf(?:inity)?)|"
+    r"(?P<digits>[0-9]{1,3}(?:[ '][0-9]{3})++(?:[.,][0-9]++)?|[0-9]{1,3}(?:,[0-9]{3})++\.[0-9]*+|"
+    r"[0-9]{1,3}(?:\.[0-9]{3})++,[0-9]*+|[0-9]++[.,]?[0-9]*+(?<!,)|[.,][0-9]++|[0-9]{1,3}(?:,[0-9]{3}){2,})"
+    r"(?:(?:[ed]| ?[x×*·] ?10(?:\^|(?=[-⁰¹²³⁴-⁹])))(?P<exponent>[-+]?[0-9⁰¹²³⁴-⁹]{1,4}))?)",
+    re.IGNORECASE | re.ASCII,
+)
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,200 or 1.200
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "nil", "<na>"}
+_IN_A_LIST = r"(?<![0-9.])-?(?:[0-9]++(?:[{marks}][0-9]++|\.)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+
+
+def is_number(cell: str) -> bool:
+    return _match(cell) is not None
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or one of the usual ways to say so."""
+    return len(cell) < 5 and (cell.translate(_PLAIN).lower() in _BLANKS)
+
+
+def unambiguous(number: float) -> str:
+    """A number as text that reads the same whatever the table's decimal mark."""
+    text = repr(number).removesuffix(".0")
+    return text + "0" if _AMBIGUOUS.fullmatch(text.lstrip("-")) else text
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks in those cells that can be read in one way only."""
+    marks = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and (match := _match(cell)) and not _is_ambiguous(match):
+            marks.add(_own_mark(match["digits"]))
+    return marks - {""}
+
+
+def parse_number(cell: str, mark: str | None) -> float:
+    """The cell's value. The table's decimal mark, or None if unknown, decides what 1,200 and 1.200 mean."""
+    if not (match := _match(cell)):
+        raise InputError("allowed: a number")
+    if match["infinite"]:
+        return float(match["sign"] + "inf")
+    digits = match["digits"]
+    if not _is_ambiguous(match):
+        mark = _own_mark(digits)
+    elif mark is None:
+        whole, fraction = re.split("[.,]", digits)
+        raise InputError(f"that may mean {whole}{fraction} or {whole}.{fraction}0, so write it as one of these")
+    kept = "".join("." if character == mark else character for character in digits if character in f"0123456789{mark}")
+    return float(f"{match['sign']}{kept}e{(match['exponent'] or '0').translate(_SUPERSCRIPTS)}")
+
+
+def parse_pairs(cell: str, mark: str | None) -> list[list[float]]:
+    """Pairs written as "210-240; 350-380", "[210, 240] [350, 380]" or "210 to 240"."""
+    text = re.sub(r"(?<=[0-9]) *(?:- +|to|~)| and ", " ", cell.translate(_PLAIN))
+    number = re.compile(_IN_A_LIST.format(marks=".," if mark == "," and not re.search(r"[\[(]", text) else "."))
+    numbers = [float(found.replace(",", ".")) for found in number.findall(text)]
+    if len(numbers) % 2 or number.sub("", text).strip("-[](){},;:|/& \n"):
+        raise InputError("allowed: pairs of numbers, such as '210-240; 350-380'")
+    return [numbers[start : start + 2] for start in range(0, len(numbers), 2)]
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell.translate(_PLAIN).strip()) if len(cell) < 400 else None
+
+
+def _is_ambiguous(match: re.Match[str]) -> bool:
+    return not match["exponent"] and bool(_AMBIGUOUS.fullmatch(match["digits"] or ""))
+
+
+def _own_mark(digits: str) -> str:
+    last = digits.rstrip("0123456789")[-1:]
+    return last if last in (".", ",") and digits.count(last) == 1 else ""

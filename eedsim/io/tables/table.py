@@ -1,0 +1,158 @@
+"""A table as text cells that remember where they stood."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from eedsim._checks import abridged
+from eedsim._typing import Floats
+from eedsim.errors import InputError, notify
+from eedsim.io import limits
+from eedsim.io.files import quoted
+from eedsim.io.tables.numbers import decimal_marks, is_blank, is_number, parse_number
+from eedsim.model._record import printable
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal length, with no empty row or column.
+
+    Attributes:
+        source: The file's name, for notices.
+        rows: The cells, stripped.
+        lines: For each row, its line in the file.
+        places: For each column, its place in the line, from 1.
+        widths: For each line of a text file, how many cells it had.
+        mark: The decimal mark, or None if the table does not show which.
+        transposed: Whether rows and columns have changed places since the file was read.
+    """
+
+    source: str
+    rows: list[list[str]]
+    lines: list[int]
+    places: list[int]
+    widths: dict[int, int]
+    mark: str | None
+    transposed: bool = False
+
+    @classmethod
+    def from_rows(cls, source: str, numbered: Sequence[tuple[int, list[str]]], delimiter: str = "") -> Self:
+        """From (line, cells) pairs. The delimiter is that of a text file."""
+        numbered = [(line, row) for line, row in numbered if any(row)]
+        if not numbered:
+            raise InputError("the table is empty")
+        width = max(len(row) for _, row in numbered)
+        limits.TABLE_CELLS.check(width * len(numbered))
+        rows = [row + [""] * (width - len(row)) for _, row in numbered]
+        widths = {line: len(row) for line, row in numbered} if delimiter else {}
+        mark = _decimal_mark(rows, delimiter)
+        table = cls(printable(source), rows, [line for line, _ in numbered], list(range(1, width + 1)), widths, mark)
+        return table.take(range(len(rows)))
+
+    @property
+    def width(self) -> int:
+        return len(self.places)
+
+    def take(self, rows: Sequence[int], columns: Sequence[int] | None = None) -> Self:
+        """Some rows, with the given columns or else with those that are not empty in them."""
+        kept = [self.rows[row] for row in rows]
+        if columns is None:
+            columns = [column for column in range(self.width) if any(row[column] for row in kept)]
+        if list(columns) != list(range(self.width)):
+            kept = [[row[column] for column in columns] for row in kept]
+        lines, places = [self.lines[row] for row in rows], [self.places[column] for column in columns]
+        return replace(self, rows=kept, lines=lines, places=places)
+
+    def transpose(self) -> Self:
+        rows = [list(column) for column in zip(*self.rows, strict=True)]
+        return replace(self, rows=rows, lines=self.places, places=self.lines, transposed=not self.transposed)
+
+    def filled(self, row: int) -> list[str]:
+        return [cell for cell in self.rows[row] if cell]
+
+    def has_numbers(self, row: int) -> bool:
+        return any(map(is_number, self.rows[row]))
+
+    def where(self, row: int, column: int) -> str:
+        line, place = (
+            (self.places[column], self.lines[row]) if self.transposed else (self.lines[row], self.places[column])
+        )
+        return f"line {line}, column {place}"
+
+    def error(self, row: int, column: int, name: str, reason: object) -> InputError:
+        cell = self.rows[row][column]
+        return InputError(f"{self.where(row, column)}: {name} is {quoted(cell) if cell else 'empty'}; {reason}")
+
+    def number(self, row: int, column: int, name: str) -> float:
+        try:
+            return parse_number(self.rows[row][column], self.mark)
+        except InputError as reason:
+            raise self.error(row, column, name, reason) from None
+
+    def matrix(self, name: str) -> Floats:
+        """Every cell as a finite number."""
+        values = np.full((len(self.rows), self.width), np.nan)
+        for row, cells in enumerate(self.rows):
+            if self.mark == "." and (joined := "".join(cells)).isascii() and "_" not in joined:
+                with contextlib.suppress(ValueError):
+                    values[row] = list(map(float, cells))
+        for row, column in np.argwhere(~np.isfinite(values)).tolist():
+            values[row, column] = self.number(row, column, name)
+            if np.isinf(values[row, column]):
+                raise self.error(row, column, name, "allowed: a finite number")
+        return values
+
+    def check_widths(self) -> None:
+        """A line with a cell too many or too few may have had the others shifted into the wrong columns."""
+        lines = self.places if self.transposed else self.lines
+        widths = [self.widths[line] for line in lines if line in self.widths]
+        reach = max(self.lines if self.transposed else self.places, default=0)
+        for line, width in zip(lines, widths, strict=False):
+            if width < reach:
+                longest = lines[widths.index(max(widths))]
+                raise InputError(f"line {line} has {width} cells, but line {longest} has {max(widths)}")
+
+    def without_footer(self, *, keep_columns: bool = False) -> Self:
+        """Without the totals and the lines of mere text, such as a source, that follow the last row of figures."""
+        end = len(self.rows)
+        while end > 1 and self._is_footer(end - 1):
+            end -= 1
+        self.notice_skipped(range(end, len(self.rows)))
+        return self.take(range(end), range(self.width) if keep_columns else None)
+
+    def notice_skipped(self, rows: Sequence[int]) -> None:
+        if rows:
+            kind = "column" if self.transposed else "line"
+            listed = abridged([f"{kind} {self.lines[row]} ({quoted(self.filled(row)[0])})" for row in rows], most=4)
+            notify(f"{self.source}: skipped {listed}")
+
+    def notice_ignored(self, names: Sequence[str]) -> None:
+        if names:
+            kind = ("row" if self.transposed else "column") + "s" * (len(names) > 1)
+            notify(f"{self.source}: ignored the {kind} {abridged([quoted(name) for name in names], most=20)}")
+
+    def _is_footer(self, row: int) -> bool:
+        cells = self.filled(row)
+        if cells[0].casefold().rstrip(":") in ("total", "totals", "sum"):
+            return True
+        if self.widths and not self.transposed and re.match(r"(?i)(?:source|notes?)\b", cells[0]):
+            return True  # its commas or spaces have split it
+        return not self.has_numbers(row) and not is_blank(cells[0]) and not re.match(r"[-+.]?[0-9]", cells[0])
+
+
+def _decimal_mark(rows: list[list[str]], delimiter: str) -> str | None:
+    if delimiter != ";" and not any("," in "".join(row) for row in rows):
+        return "."
+    cells = [cell for row in rows for cell in row]
+    marks = decimal_marks(cells)
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    used = {mark for cell in cells for mark in ".," if mark in cell and is_number(cell)}
+    # Spreadsheets write semicolons where the comma is the decimal mark.
+    if delimiter == ";":
+        return "," if "." not in used else None
+    return "." if "," not in used else None

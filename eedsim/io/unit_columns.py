@@ -1,0 +1,187 @@
+"""The canonical columns of a unit table, and the fleet that they describe. Case files use the same names."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eedsim.errors import InputError
+from eedsim.io import limits
+from eedsim.io.files import located, quoted
+from eedsim.model import Case, Curve, Fleet
+
+# Each column that is no part of a curve: its field of Fleet, and the value of a unit that leaves it out.
+FLEET_COLUMNS: dict[str, tuple[str, Any]] = {
+    "name": ("names", None),
+    "fuel": ("fuels", ""),
+    "in_service": ("in_service", True),
+    "p_min": ("p_min", None),
+    "p_max": ("p_max", None),
+    "p_previous": ("p_previous", math.nan),
+    "ramp_up": ("ramp_up", math.inf),
+    "ramp_down": ("ramp_down", math.inf),
+    "prohibited_zones": ("prohibited_zones", ()),
+}
+POWER_COLUMNS = ("p_min", "p_max", "p_previous", "ramp_up", "ramp_down", "prohibited_zones")
+POLYNOMIAL = ("const", "linear", "quadratic", "cubic", *(f"power{k}" for k in range(4, limits.POWER.most + 1)))
+VALVE = ("valve_amplitude", "valve_frequency")
+EXPONENTIAL = ("exp_scale", "exp_rate")
+TERMS = (*POLYNOMIAL, *VALVE, *EXPONENTIAL, "breakpoints")
+RATES = (VALVE[1], EXPONENTIAL[1])  # per MW, and without the curve's unit
+USUAL_COLUMNS = (
+    *FLEET_COLUMNS,
+    *("bus", "cost_const", "cost_linear", "cost_quadratic", "cost_breakpoints", *VALVE),
+    *(f"emission_{term}" for term in (*POLYNOMIAL[:3], *EXPONENTIAL)),
+)
+_CURVE_COLUMN = re.compile(rf"(.+)_({'|'.join(TERMS)})")
+
+
+def curve_column(curve: str, term: str) -> str:
+    return term if curve == "cost" and term in VALVE else f"{curve}_{term}"
+
+
+def split_column(column: str) -> tuple[str, str]:
+    """A column's curve and term, or two empty strings if it is no part of a curve."""
+    if column in VALVE:
+        return "cost", column
+    match = _CURVE_COLUMN.fullmatch(column)
+    return (match[1], match[2]) if match else ("", "")
+
+
+def is_column(column: str) -> bool:
+    return column in FLEET_COLUMNS or column == "bus" or bool(split_column(column)[0])
+
+
+def holds_pairs(column: str) -> bool:
+    return column == "prohibited_zones" or split_column(column)[1] == "breakpoints"
+
+
+def degree_of(term: str) -> int:
+    """The power of MW by which a term's unit of measure is divided."""
+    return POLYNOMIAL.index(term) if term in POLYNOMIAL else int(term in RATES)
+
+
+def to_megawatts(column: str, values: Sequence[Any], megawatts: float) -> list[Any]:
+    """A column restated for P in MW, from one whose unit of power is so many MW."""
+    term = split_column(column)[1]
+    if column in POWER_COLUMNS:
+        factor: Any = megawatts
+    elif term == "breakpoints":
+        factor = (megawatts, 1.0)
+    else:
+        factor = megawatts ** -degree_of(term)
+    if megawatts == 1 or factor == 1:
+        return list(values)
+    with np.errstate(all="ignore"):
+        return [value if value is None or value == [] else np.multiply(value, factor).tolist() for value in values]
+
+
+@dataclass
+class UnitColumns:
+    """What a table says of each unit, in MW.
+
+    Attributes:
+        count: The number of units.
+        values: By canonical column, one entry a unit: None where the table is silent.
+        measures: The curves' units of measure, where known.
+        limits_known: Whether the table said what unit of power it uses.
+    """
+
+    count: int
+    values: dict[str, list[Any]]
+    measures: dict[str, str] = field(default_factory=dict)
+    limits_known: bool = False
+
+    def fleet(self, base: Fleet | None = None) -> Fleet:
+        """The fleet described, taking whatever the columns leave out from `base`."""
+        fields = {name: self._filled(column, base) for column, (name, _) in FLEET_COLUMNS.items()}
+        terms: dict[str, dict[str, list[Any]]] = {}
+        for column, values in self.values.items():
+            curve, term = split_column(column)
+            if curve:
+                terms.setdefault(curve, {})[term] = values
+        curves = dict(base.curves) if base else {}
+        limits.CURVES.check(len(terms))
+        limits.TABLE_CELLS.check(len(terms) * len(TERMS) * self.count)
+        for name, given in terms.items():
+            with located(f"curve {quoted(name)}"):
+                curves[name] = self._curve(name, given, curves.get(name), fields["names"])
+        for name, measure in self.measures.items():
+            if name in curves:
+                curves[name] = curves[name].replace(unit=measure)
+        return Fleet(curves=cost_first(curves), **fields)
+
+    def applied_to(self, case: Case) -> Case:
+        """The case with these columns added to its units, or put in place of theirs, row by row."""
+        self._check_rows_match(case)
+        fleet, network = self.fleet(case.fleet), case.network
+        if network is not None and "in_service" in self.values:
+            network = network.replace(generators=network.generators.replace(in_service=fleet.in_service))
+        return case.replace(fleet=fleet, network=network, demand=case.demand)
+
+    def check_count(self, case: Case) -> None:
+        if self.count != len(case.fleet):
+            raise InputError(
+                f"{self.count} units are listed, but the case has {len(case.fleet)}; "
+                "list each, in the case's order, those out of service too"
+            )
+
+    def _check_rows_match(self, case: Case) -> None:
+        self.check_count(case)
+        if case.network is not None:
+            for unit, bus in enumerate(self.values.get("bus", ())):
+                if bus is not None and bus != (actual := case.network.generators.bus[unit]):
+                    raise InputError(f"unit {unit + 1}: bus is {bus:g}, but the case has that unit at bus {actual}")
+        names = self.values.get("name", [])
+        if set(names) == set(case.fleet.names):
+            for unit, (name, actual) in enumerate(zip(names, case.fleet.names, strict=True), 1):
+                if name != actual:
+                    raise InputError(f"unit {unit} is {quoted(name)}, but {quoted(actual)} in the case; keep its order")
+
+    def _filled(self, column: str, base: Fleet | None) -> list[Any]:
+        name, default = FLEET_COLUMNS[column]
+        if base:
+            fallback = list(getattr(base, name))
+        else:
+            fallback = [f"G{unit + 1}" if column == "name" else default for unit in range(self.count)]
+        filled = [fallback[unit] if value is None else value for unit, value in enumerate(self.values.get(column, ()))]
+        for unit, value in enumerate(filled or fallback, 1):
+            if value is None:
+                raise InputError(f"unit {unit} has no {column}")
+        return filled or fallback
+
+    def _curve(self, name: str, given: Mapping[str, list[Any]], base: Curve | None, names: Sequence[str]) -> Curve:
+        polynomial = np.zeros((self.count, max(len(POLYNOMIAL), base.polynomial.shape[1] if base else 0)))
+        others = {term: getattr(base, term).copy() if base else np.zeros(self.count) for term in (*VALVE, *EXPONENTIAL)}
+        breakpoints: list[Any] = list(base.breakpoints) if base else [None] * self.count
+        if base:
+            polynomial[:, : base.polynomial.shape[1]] = base.polynomial
+        for unit, label in enumerate(names):
+            row = {term: values[unit] for term, values in given.items() if values[unit] not in (None, [])}
+            if not row and not base:
+                raise InputError(f"unit {label} has no coefficient; for none, set {name}_linear to 0")
+            # A new shape displaces the old one, which would otherwise be added to it.
+            if "linear" in row or "quadratic" in row:
+                breakpoints[unit] = None
+            if "quadratic" in row:
+                polynomial[unit, 3:] = 0
+            if "breakpoints" in row:
+                polynomial[unit], breakpoints[unit] = 0, row["breakpoints"]
+            for term, value in row.items():
+                if term in POLYNOMIAL:
+                    polynomial[unit, POLYNOMIAL.index(term)] = value
+                elif term in others:
+                    others[term][unit] = value
+            for pair in (VALVE, EXPONENTIAL):
+                for one, other in (pair, pair[::-1]):
+                    if row.get(one) and other not in row and not others[other][unit]:
+                        raise InputError(f"unit {label} has {one} but no {other}")
+        measure = base.unit if base else "$/h" if name == "cost" else ""
+        return Curve(polynomial, breakpoints=breakpoints, unit=measure, **others)
+
+
+def cost_first(curves: Mapping[str, Curve]) -> dict[str, Curve]:
+    return dict(sorted(curves.items(), key=lambda item: item[0] != "cost"))
