@@ -45,7 +45,7 @@ def test_diversity_counts_uneven_gaps_and_missed_ends():
 @pytest.mark.parametrize(("model", "volume"), VOLUMES.items())
 def test_hypervolume_of_the_true_fronts(model, volume):
     points = true_front(model)
-    curve = make_interp_spline(np.arange(len(points)), points, k=1)(np.linspace(0, len(points) - 1, 20_001))
+    curve = make_interp_spline(np.arange(len(points)), points)(np.linspace(0, len(points) - 1, 20_001))
     assert metrics.hypervolume(metrics.normalized(curve, points), [1.1, 1.1]) == pytest.approx(volume, abs=1e-5)
     assert metrics.hypervolume_ratio(points[[0, -1]], curve) == pytest.approx(0.21 / volume, rel=1e-5)
 
