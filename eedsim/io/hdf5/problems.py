@@ -1,0 +1,97 @@
+"""A problem in an HDF5 group: its case, its options and, if it is stochastic, its uncertainty and settings."""
+
+import dataclasses
+import importlib
+import json
+import warnings
+from typing import Any, NoReturn
+
+import numpy as np
+
+from eedsim._checks import check_choice
+from eedsim.errors import EedsimWarning, InfeasibleError, InputError, notify
+from eedsim.io.files import quoted
+from eedsim.io.hdf5.cases import read_case, write_case
+from eedsim.io.hdf5.reader import Node
+from eedsim.io.hdf5.writer import Group, as_json, put_array, put_attributes
+from eedsim.problem import Objective, Problem
+
+_floor: Any = importlib.import_module("eedsim.problem")
+_MODELS = ("Problem", "StochasticProblem")
+
+
+@dataclasses.dataclass(frozen=True)
+class _NotStored:
+    """Stands in for the function of a user's objective."""
+
+    name: str
+
+    def __call__(self, dispatch: object) -> NoReturn:
+        raise InputError(
+            f"objective {self.name!r} cannot be evaluated, because a file keeps only its name and unit; "
+            "build a Problem on this problem's case, with your Objective"
+        )
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """What is stored of a problem besides its case and uncertainty, as plain data."""
+    plain = getattr(problem, "deterministic", problem)
+    options = plain.options
+    options["objectives"] = [
+        item if isinstance(item, str) else {"name": item.name, "unit": item.unit} for item in options["objectives"]
+    ]
+    own_classes = [type(part).__name__ for part in (problem, plain) if not type(part).__module__.startswith("eedsim.")]
+    description = {
+        "model": _MODELS[plain is not problem],
+        "subclass": own_classes[0] if own_classes else getattr(problem, "_stored_subclass", ""),
+        "options": options,
+        "settings": {} if plain is problem else problem.settings,  # type: ignore[attr-defined]
+    }
+    return json.loads(as_json("the problem", description))
+
+
+def write_problem(group: Group, problem: Problem) -> None:
+    """Fill an empty group."""
+    for name, value in describe_problem(problem).items():
+        put_attributes(group, **{name: value if isinstance(value, str) else as_json(name, value)})
+    write_case(group.create_group("case"), problem.case)
+    if hasattr(problem, "uncertainty"):
+        write_uncertainty(group.create_group("uncertainty"), problem.uncertainty)
+
+
+def read_problem(node: Node) -> Problem:
+    model = check_choice("the problem's model", node.text("model"), _MODELS)
+    case, options = read_case(node.child("case")), node.mapping("options")
+    options["objectives"] = [
+        item if isinstance(item, str) else Objective(item["name"], _NotStored(item["name"]), item["unit"])
+        for item in options["objectives"]
+    ]
+    try:
+        with warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given when it was first built
+            problem = Problem(case, **options)
+            if model == "StochasticProblem":
+                uncertainty = read_uncertainty(node.child("uncertainty"))
+                problem = _floor.StochasticProblem(problem, uncertainty, **node.mapping("settings"))
+    except InfeasibleError as error:
+        raise InputError(f"its problem cannot be built: {error}") from None
+    if subclass := node.text("subclass"):
+        vars(problem)["_stored_subclass"] = subclass
+    return problem
+
+
+def notify_of_subclass(problem: Problem) -> None:
+    if subclass := getattr(problem, "_stored_subclass", ""):
+        notify(f"the problem was a {quoted(subclass)}, whose code is not stored; it is read as {problem!r}")
+
+
+def write_uncertainty(group: Group, uncertainty: Any) -> None:
+    """Arrays become datasets; the other fields, the JSON attribute `values`."""
+    fields = {field.name: getattr(uncertainty, field.name) for field in dataclasses.fields(uncertainty)}
+    arrays = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
+    for name in arrays:
+        put_array(group, name, fields.pop(name))
+    put_attributes(group, arrays=arrays, values=as_json("the uncertainty", fields))
+
+
+def read_uncertainty(node: Node) -> Any:
+    return _floor.Uncertainty(**node.mapping("values"), **{name: node.array(name) for name in node.texts("arrays")})

@@ -1,0 +1,65 @@
+"""One run in one file."""
+
+import os
+
+from eedsim.errors import InputError
+from eedsim.io.hdf5.fronts import read_front, read_named, write_front, write_named
+from eedsim.io.hdf5.problems import notify_of_subclass, read_problem, write_problem
+from eedsim.io.hdf5.reader import Node, reading
+from eedsim.io.hdf5.writer import as_json, put_array, put_attributes, writing
+from eedsim.model._record import require_type
+from eedsim.optimizers import Result
+from eedsim.pareto import Front
+from eedsim.problem import Problem
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a run to an HDF5 file. A file already there is replaced only once the new one is complete."""
+    require_type("result", result, Result)
+    check_fit(result.front, result.problem)
+    with writing(path, "run") as file:
+        put_attributes(
+            file,
+            optimizer=result.optimizer,
+            settings=as_json("settings", result.settings),
+            seed=result.seed,
+            evaluations=result.evaluations,
+            seconds=result.seconds,
+            version=result.version,
+            note=result.note,
+        )
+        write_problem(file.create_group("problem"), result.problem)
+        write_front(file.create_group("front"), put_array, **vars(result.front))
+        write_named(file.create_group("history"), put_array, result.history)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a run that `Result.save` wrote, with this release or any before it.
+
+    The result has its front, history and settings, and its problem with the whole case. Of a user's own Objective only
+    the name and unit are kept, and evaluating it raises an InputError.
+
+    Raises:
+        InputError: If the file is missing, damaged, cut short, not a run, or from a release with a newer format.
+    """
+    with reading(path, "run") as root:
+        result = Result(
+            front=Front(**read_front(root.child("front"), Node.values)),
+            problem=read_problem(root.child("problem")),
+            optimizer=root.text("optimizer"),
+            settings=root.mapping("settings"),
+            seed=root.integer("seed"),
+            history=read_named(root.child("history"), Node.values),
+            evaluations=root.integer("evaluations"),
+            seconds=root.number("seconds"),
+            version=root.text("version"),
+            note=root.text("note"),
+        )
+        check_fit(result.front, result.problem)
+    notify_of_subclass(result.problem)
+    return result
+
+
+def check_fit(front: Front, problem: Problem) -> None:
+    if front.dispatch.shape[1] != len(problem.lower):
+        raise InputError(f"the front is for {front.dispatch.shape[1]} units, but the case has {len(problem.lower)}")

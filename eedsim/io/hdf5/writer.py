@@ -1,0 +1,103 @@
+"""Writes eedsim's HDF5 files: a header, checksums on everything, and only types that can be read back safely."""
+
+import contextlib
+import io
+import json
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim._version import __version__
+from eedsim.errors import InputError
+from eedsim.io.atomic import replacing
+from eedsim.io.files import as_path, quoted
+
+Group: TypeAlias = Any  # of h5py, which is imported only when it is needed
+
+FORMAT_VERSION = 1
+_LIBRARY_FORMAT = ("v110", "v110")  # the oldest in which groups, attributes and chunk indices all have checksums
+_CHUNK_BYTES = 2**24
+
+
+@contextlib.contextmanager
+def writing(path: str | os.PathLike[str], kind: str, *, stream: bool = False) -> Iterator[Group]:
+    """The root of a new file, which replaces `path` only if the block ends without an error.
+
+    Args:
+        kind: What the file holds, such as "run".
+        stream: Write as the block goes, for a file that may not fit in memory. Otherwise the file is built in memory,
+            so that a full disk never meets the HDF5 library, which recovers badly from one.
+    """
+    import h5py
+
+    with replacing(as_path("path", path)) as partial:
+        image = io.BytesIO()
+        with h5py.File(partial if stream else image, "w", libver=_LIBRARY_FORMAT) as file:
+            put_attributes(file, format=f"eedsim {kind}", format_version=FORMAT_VERSION, written_by=__version__)
+            yield file
+        if not stream:
+            partial.write_bytes(image.getbuffer())
+
+
+def put_attributes(node: Group, **values: str | float | Sequence[str] | ArrayLike) -> None:
+    """Numbers, arrays, texts and lists of texts."""
+    for name, value in values.items():
+        node.attrs[name] = _storable(name, value)
+
+
+def put_array(group: Group, name: str, value: ArrayLike | Sequence[str], /, **attributes: Any) -> Group:
+    """A dataset of numbers or texts with its attributes, such as unit="MW". `name` is ours, never a user's."""
+    array = _storable(name, value)
+    if array.size and array.ndim:
+        rows = min(len(array), max(1, _CHUNK_BYTES * len(array) // array.nbytes))
+        pieces = -(-len(array) // rows)
+        chunks = (-(-len(array) // pieces), *array.shape[1:])
+        dataset = group.create_dataset(name, data=array, chunks=chunks, fletcher32=True)
+    else:
+        dataset = group.create_dataset(name, data=array)
+    put_attributes(dataset, **attributes)
+    return dataset
+
+
+def put_pieces(group: Group, name: str, pieces: Sequence[Any], /, **attributes: Any) -> Group:
+    """Arrays end to end in one dataset: piece i is its rows offsets[i] to offsets[i + 1]."""
+    offsets = np.cumsum([0, *map(len, pieces)], dtype=np.int64)
+    return put_array(group, name, np.concatenate(pieces), offsets=offsets, **attributes)
+
+
+def as_json(name: str, value: object) -> str:
+    try:
+        return json.dumps(value, default=_listed)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{name} cannot be stored: {error}; allowed: numbers, texts, lists and dicts") from None
+
+
+def _listed(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _storable(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return _encoded(name, [value]).reshape(())
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return _encoded(name, value)
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{name} holds values of type {array.dtype}, which cannot be stored; allowed: real numbers")
+    return array
+
+
+def _encoded(name: str, texts: Sequence[str]) -> Any:
+    """UTF-8 of fixed length. HDF5 keeps variable-length text in a heap with no checksum, and can hang if it is hit."""
+    import h5py
+
+    for text in texts:
+        if "\0" in text:
+            raise InputError(f"{name} holds {quoted(text)}; allowed: text without a null character")
+    encoded = [text.encode(errors="surrogatepass") for text in texts]
+    return np.array(encoded, dtype=h5py.string_dtype("utf-8", max([1, *map(len, encoded)])))

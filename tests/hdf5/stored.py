@@ -1,0 +1,60 @@
+"""Runs for the tests of stored files, and what it means for two to be the same."""
+
+import dataclasses
+
+import numpy as np
+
+import eedsim as eed
+
+AWKWARD = "../NOₓ/=1+1"
+
+
+def small_run(problem=None, seed=1):
+    problem = problem or eed.Problem(eed.load_case("ieee30"))
+    return eed.NSGA2(population=8, generations=3).run(problem, seed=seed)
+
+
+def full_case():
+    """A case in which no field has its default."""
+    case = eed.load_case("ieee30")
+    cost, emission = case.fleet.curves.values()
+    curves = {
+        "cost": cost.replace(valve_amplitude=[1, 2, 3, 4, 5, 6], valve_frequency=0.04),
+        AWKWARD: emission,
+        ".": eed.Curve(breakpoints=[None, [(0, 1), (70, 9), (200, 40)], None, None, [(0, 0), (9, 2)], None], unit="m³"),
+    }
+    fleet = case.fleet.replace(
+        curves=curves,
+        names=["/a", "Süd", "", "=A1", "东", "G6"],
+        fuels=["coal", "", "gas", "gas", "oil", "coal"],
+        p_previous=[np.nan, 40, 50, np.nan, 50, 40],
+        ramp_up=[np.inf, 30, 60, 70, 80, 90],
+        ramp_down=45,
+        prohibited_zones=[None, [(20, 22), (30, 31)], None, [(60, 65)], None, None],
+    )
+    link = eed.DcLines(from_bus=[2], to_bus=[30], p_from=2, p_to=1.9, q_from=0.1, q_to=0.2)
+    return case.replace(fleet=fleet, network=case.network.replace(dc_lines=link), name="a/b", description="one\ntwo")
+
+
+def full_run():
+    problem = eed.Problem(
+        full_case(), losses="kron", objectives=["cost", AWKWARD, "loss"], monitored=["1-2", "2-4"], security="ggdf"
+    )
+    result = small_run(problem, seed=2**63 - 1)
+    points = len(result.front)
+    details = {"a/b": np.arange(points), "": np.arange(points) % 2 == 0, "best": np.full((points, 2), np.nan)}
+    front = eed.Front(**vars(result.front) | {"details": details})
+    return dataclasses.replace(result, front=front, note="naïve", history=result.history | {"/x": np.arange(4.0)})
+
+
+def assert_same_run(one, other, *, timed=True):
+    assert one.front == other.front
+    assert one.problem.case == other.problem.case
+    assert type(one.problem) is type(other.problem)
+    assert one.problem.options == other.problem.options
+    for field in ("optimizer", "settings", "seed", "evaluations", "version", "note", *["seconds"] * timed):
+        assert getattr(one, field) == getattr(other, field), field
+    for mine, theirs in ((one.history, other.history), (one.front.details, other.front.details)):
+        assert list(mine) == list(theirs)
+        for name in mine:
+            np.testing.assert_array_equal(mine[name], theirs[name], strict=True)
