@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import secrets
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -53,6 +54,11 @@ def check_integer(name: str, value: object, low: int = 0, high: int | None = Non
             return number
     span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
     raise InputError(f"{name} is {reprlib.repr(value)}; allowed: a whole number {span}")
+
+
+def check_seed(seed: object) -> int:
+    """A seed that fits a 64-bit integer. None draws one of 53 bits, which stays exact where JSON is read as floats."""
+    return secrets.randbits(53) if seed is None else check_integer("seed", seed, 0, 2**63 - 1)
 
 
 def check_flag(name: str, value: object) -> bool:

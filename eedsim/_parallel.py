@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -28,7 +28,7 @@ def thread_count(threads: int | None) -> int:
 
 def map_ahead(
     executor: Executor, function: Callable[[Task], Outcome], tasks: Iterable[Task], ahead: int
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Like executor.map, in order, but with at most `ahead` tasks submitted, so that memory stays flat."""
     pending: deque[Future[Outcome]] = deque()
     try:
@@ -43,7 +43,9 @@ def map_ahead(
             future.cancel()
 
 
-def map_threads(function: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int) -> Iterator[Outcome]:
+def map_threads(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int
+) -> Generator[Outcome, None, None]:
     """Outcomes in the order of the tasks. One thread means the caller's own."""
     if threads == 1:
         yield from map(function, tasks)

@@ -112,10 +112,25 @@ class Physics:
         if any(needs_lines.values()):
             self._set_up_lines(self.topology, monitored)
 
-    def around(self, dispatch: Floats, tolerance: float) -> Self:
-        """A copy for scenarios near one dispatch, with this load-flow tolerance in per unit."""
+    def for_sampling(self, tolerance: float, *, with_lines: bool) -> Self:
+        """A copy without limits, with this load-flow tolerance in per unit.
+
+        `with_lines` keeps the line loadings, or adds those of every rated line if a load flow runs in any case.
+        """
+        light = copy(self)
+        light.tolerance, light.limits = tolerance, {}
+        if not with_lines:
+            light.lines, light.ggdf, light._line_table = np.empty(0, np.intp), None, None
+        elif self.losses == "ac" and self.engine is not None and not len(self.lines):
+            light.lines, light.ggdf = rated_lines(self.engine.topology.network.branches), None
+            light._line_table = self.engine.line_table(light.lines)
+        if self.losses != "ac" and light._line_table is None:
+            light.engine = None
+        return light
+
+    def around(self, dispatch: Floats) -> Self:
+        """A copy whose load flow is linearised at this dispatch, and so is quickest near it."""
         near = copy(self)
-        near.tolerance = tolerance
         if self.engine is not None:
             near.engine = self.engine.around(dispatch)
         return near

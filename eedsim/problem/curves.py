@@ -40,6 +40,12 @@ class CurveSet:
         """Shape (rows, curves). `coefficients`, with a leading axis of rows, gives each row its own."""
         return self._kernel.totals(dispatch, coefficients)
 
+    def scaled(self, factors: Floats) -> Floats:
+        """Coefficients for `totals`, with each unit's whole curve times factors of shape (rows, curves, units)."""
+        proportional = np.ones(self.coefficients.shape[2], dtype=bool)
+        proportional[[-4, -2]] = False  # the valve frequency and the exp rate
+        return np.ascontiguousarray(self.coefficients * np.where(proportional, factors[..., np.newaxis], 1))
+
     def by_unit(self, dispatch: Floats) -> Floats:
         """Shape (rows, curves, units)."""
         return self._kernel.by_unit(dispatch)

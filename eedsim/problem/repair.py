@@ -51,12 +51,12 @@ class Repair:
         """
         ranges, slack = self._ranges, self._slack
         result = np.clip(dispatch, ranges.lower, ranges.upper)
-        rough = ~(abs(row_sums(result) - self._demand - self._base_loss) <= _FAR_OFF * abs(self._demand))
+        rough = ~(abs(row_sums(result) - self._demand - self.base_loss) <= _FAR_OFF * abs(self._demand))
         rough |= ~np.isfinite(row_sums(dispatch))
         if ranges.has_zones:
             rough |= ranges.exact.distance(result) > 0
         if rough.any():
-            result[rough] = ranges.exact.balance(dispatch[rough], np.array([self._demand + self._base_loss]))
+            result[rough] = ranges.exact.balance(dispatch[rough], np.array([self._demand + self.base_loss]))
 
         rows, current = np.arange(len(result)), result
         for flows in range(_MOST_FLOWS):
@@ -72,19 +72,23 @@ class Repair:
             if not unsettled.any():
                 break
             rows, current = rows[unsettled], current[unsettled]
-            need = self._demand + loss[unsettled] - product(current, self._loss_slope[:, np.newaxis])[:, 0]
-            spread = ranges.exact.balance(current, need, self._loss_slope)
+            need = self._demand + loss[unsettled] - product(current, self.loss_slope[:, np.newaxis])[:, 0]
+            spread = ranges.exact.balance(current, need, self.loss_slope)
             result[rows] = spread
             moved = (spread != current).any(axis=1)
             rows, current = rows[moved], spread[moved]
         return result
 
     @cached_property
-    def _base_loss(self) -> float:
+    def base_loss(self) -> float:
+        """In MW, at the base dispatch."""
         return float(np.nan_to_num(self._physics.loss(self._base[np.newaxis])[0]))
 
     @cached_property
-    def _loss_slope(self) -> Floats:
+    def loss_slope(self) -> Floats:
+        """∂loss/∂P of each unit at the base dispatch, under Kron or AC losses."""
+        if self._quadratic is not None:
+            return self._linear + 2 * product(self._base[np.newaxis], self._quadratic)[0]
         assert self._physics.engine is not None
         # Clipped, since near voltage collapse the slopes grow without bound and would say little of other dispatches.
         return np.clip(self._physics.engine.loss_sensitivity(self._base), -0.5, 0.5)

@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._typing import Flags, Floats
+
+BINS: int
+
+def bin_edges() -> Floats: ...
+def tally(
+    values: Floats,
+    valid: Flags,
+    centre: Floats,
+    scale: Floats,
+    sums: Floats,
+    extremes: Floats,
+    counts: NDArray[np.int64],
+) -> None: ...
+def count_above(values: Floats, limit: float, counts: NDArray[np.int64]) -> int: ...
+def finite_rows(values: Floats) -> Flags: ...
+def mean_and_sd(values: Floats, valid: Flags) -> tuple[Floats, Floats]: ...

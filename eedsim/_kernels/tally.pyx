@@ -1,0 +1,119 @@
+"""Reductions of Monte Carlo samples: power sums, extremes, histograms and counts.
+
+The histogram has fixed bins, so that counts from any number of blocks add exactly. With d = (value − centre)/scale, a
+bin is a range of the leading bits of the double 1 + |d|: about 1/128 of that number wide, out to |d| = 65,535.
+"""
+
+from libc.math cimport fabs, isfinite, sqrt, NAN
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+cdef enum:
+    MANTISSA_BITS = 7
+    HALF = 16 << MANTISSA_BITS  # bins on each side of the centre
+
+BINS = 2 * HALF
+
+
+def bin_edges():
+    """The BINS + 1 edges, as values of d. The outermost two bins also take whatever lies beyond them."""
+    steps = np.arange(HALF + 1)
+    side = np.ldexp(1 + steps % (1 << MANTISSA_BITS) / float(1 << MANTISSA_BITS), steps >> MANTISSA_BITS) - 1
+    return np.concatenate([-side[:0:-1], side])
+
+
+cdef inline Py_ssize_t bin_of(double deviation) noexcept nogil:
+    cdef double shifted = 1 + fabs(deviation)
+    cdef uint64_t bits
+    memcpy(&bits, &shifted, sizeof(double))
+    cdef Py_ssize_t step = min((bits >> (52 - MANTISSA_BITS)) - (1023 << MANTISSA_BITS), <uint64_t>HALF - 1)
+    return HALF + step if deviation >= 0 else HALF - 1 - step
+
+
+def tally(
+    const double[:, ::1] values not None,
+    const unsigned char[::1] valid not None,
+    const double[::1] centre not None,
+    const double[::1] scale not None,
+    double[:, ::1] sums not None,
+    double[:, ::1] extremes not None,
+    int64_t[:, ::1] counts not None,
+):
+    """For each column, over the valid rows: set `sums` to Σd⁰ … Σd⁴, widen `extremes` and add to the histogram."""
+    cdef Py_ssize_t row, column
+    cdef double value, d, inverse, n, first, second, third, fourth, least, most
+    with nogil:
+        for column in range(values.shape[1]):
+            n = first = second = third = fourth = 0
+            least, most, inverse = extremes[column, 0], extremes[column, 1], 1 / scale[column]
+            for row in range(values.shape[0]):
+                if valid[row]:
+                    value = values[row, column]
+                    d = (value - centre[column]) * inverse
+                    n += 1
+                    first += d
+                    second += d * d
+                    third += d * d * d
+                    fourth += (d * d) * (d * d)
+                    least = min(least, value)
+                    most = max(most, value)
+                    counts[column, bin_of(d)] += 1
+            sums[column, 0], sums[column, 1], sums[column, 2] = n, first, second
+            sums[column, 3], sums[column, 4] = third, fourth
+            extremes[column, 0], extremes[column, 1] = least, most
+
+
+def count_above(const double[:, ::1] values not None, double limit, int64_t[::1] counts not None):
+    """Add to each column's count the rows above the limit. Returns how many rows have any column above it."""
+    cdef Py_ssize_t row, column
+    cdef int64_t above, found, rows = 0
+    with nogil:
+        for row in range(values.shape[0]):
+            found = 0
+            for column in range(values.shape[1]):
+                above = values[row, column] > limit
+                counts[column] += above
+                found |= above
+            rows += found
+    return rows
+
+
+def finite_rows(const double[:, ::1] values not None):
+    """Whether each row is free of NaN and infinity."""
+    result = np.empty(values.shape[0], np.bool_)
+    cdef unsigned char[::1] out = result
+    cdef Py_ssize_t row, column
+    cdef double checksum
+    with nogil:
+        for row in range(values.shape[0]):
+            checksum = 0
+            for column in range(values.shape[1]):
+                checksum += values[row, column] * 0
+            out[row] = isfinite(checksum)
+    return result
+
+
+def mean_and_sd(const double[:, :, ::1] values not None, const unsigned char[:, ::1] valid not None):
+    """Over the valid samples of (dispatches, samples, columns), by two passes; NaN with fewer than two samples."""
+    result = np.empty((2, values.shape[0], values.shape[2]))
+    cdef double[:, :, ::1] out = result
+    cdef Py_ssize_t row, sample, column
+    cdef double n, total, mean
+    with nogil:
+        for row in range(values.shape[0]):
+            for column in range(values.shape[2]):
+                n = total = 0
+                for sample in range(values.shape[1]):
+                    if valid[row, sample]:
+                        n += 1
+                        total += values[row, sample, column]
+                mean = total / n
+                total = 0
+                for sample in range(values.shape[1]):
+                    if valid[row, sample]:
+                        total += (values[row, sample, column] - mean) * (values[row, sample, column] - mean)
+                out[0, row, column] = mean
+                out[1, row, column] = sqrt(total / (n - 1)) if n > 1 else NAN
+    return result[0], result[1]

@@ -1,0 +1,1 @@
+"""Dispatch under uncertainty: Monte Carlo statistics, and a problem that optimizes them."""

@@ -1,0 +1,75 @@
+"""Finds the most reliable dispatch, and moves others toward it until they are reliable enough."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eedsim._typing import Floats, Integers
+from eedsim.problem.problem import Problem
+
+Reliability = Callable[[Floats], Floats]
+
+_GENERATIONS, _BROOD, _PARENTS = 12, 16, 4
+_FIRST_STEP, _STEP_DECAY = 0.15, 0.8  # of each unit's range
+_MOST_MOVES = 4
+
+
+def most_reliable(
+    problem: Problem, starts: Floats, balancing: Integers, reliability: Reliability, rng: np.random.Generator
+) -> Floats:
+    """The best dispatch that a small evolution strategy finds: feasible for `problem` first, and then reliable.
+
+    It also starts from what usually wins: the balancing units at mid-range, and the rest as equal as they can be,
+    since errors proportional to output then have the least variance.
+    """
+    middle, span = (problem.lower + problem.upper) / 2, problem.upper - problem.lower
+    even = np.full(len(middle), (problem.case.demand - middle[balancing].sum()) / max(len(middle) - len(balancing), 1))
+    even[balancing] = middle[balancing]
+    brood = np.vstack([starts, even, middle])
+    parents, scores = np.empty((0, len(middle))), np.empty(0)
+    for generation in range(_GENERATIONS):
+        brood = problem.repair(brood)
+        parents, scores = np.vstack([parents, brood]), np.append(scores, _scores(problem, brood, reliability))
+        best = np.argsort(-scores, kind="stable")[:_PARENTS]
+        parents, scores = parents[best], scores[best]
+        step = _FIRST_STEP * _STEP_DECAY**generation * span
+        brood = parents[rng.integers(len(parents), size=_BROOD)] + step * rng.standard_normal((_BROOD, len(span)))
+    return parents[0]
+
+
+def move_toward(
+    problem: Problem, rows: Floats, reached: Floats, anchor: Floats, goal: float, slack: float, reliability: Reliability
+) -> Floats:
+    """Each row moved along the line to the anchor just far enough to reach the goal, or no more than `slack` above it.
+
+    The anchor must reach the goal. This is false position on the normal score of the reliability, which is nearly
+    linear along that line.
+    """
+    from scipy.special import ndtri
+
+    def score(value: Floats | float) -> Floats:
+        return ndtri(np.clip(value, 1e-6, 1 - 1e-6))
+
+    moved = np.tile(anchor, (len(rows), 1))
+    near, far = np.zeros(len(rows)), np.ones(len(rows))  # fractions of the way that fall short, and that are enough
+    near_value, far_value = reached.copy(), np.full(len(rows), reliability(anchor[np.newaxis])[0])
+    for _ in range(_MOST_MOVES):
+        open_rows = np.flatnonzero(far_value > goal + slack)
+        low, high = score(near_value[open_rows]), score(far_value[open_rows])
+        share = np.clip((score(goal + slack / 2) - low) / np.maximum(high - low, 1e-9), 0.02, 0.98)
+        way = near[open_rows] + share * (far - near)[open_rows]
+        trial = problem.repair(rows[open_rows] + way[:, np.newaxis] * (anchor - rows[open_rows]))
+        value = _scores(problem, trial, reliability)
+        enough = value >= goal
+        good, short = open_rows[enough], open_rows[~enough]
+        moved[good], far[good], far_value[good] = trial[enough], way[enough], value[enough]
+        near[short], near_value[short] = way[~enough], np.maximum(value[~enough], near_value[short])
+    return moved
+
+
+def _scores(problem: Problem, rows: Floats, reliability: Reliability) -> Floats:
+    """The reliability of a feasible row; minus the violation of any other."""
+    evaluation = problem.evaluate(rows)
+    scores = -evaluation.violation
+    scores[evaluation.feasible] = reliability(rows[evaluation.feasible])
+    return scores

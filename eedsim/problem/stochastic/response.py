@@ -1,0 +1,143 @@
+"""What becomes of a schedule in each scenario, once the balancing units have taken up the imbalance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eedsim._kernels.forms import excess, row_sums
+from eedsim._kernels.tally import finite_rows
+from eedsim._typing import Flags, Floats
+from eedsim.errors import InputError
+from eedsim.grid.physics import Physics, State, margin
+from eedsim.problem.problem import Problem
+from eedsim.problem.stochastic.sampler import Scenarios
+from eedsim.problem.stochastic.uncertainty import Uncertainty
+
+FLOW_TOLERANCE = 1e-8  # p.u.
+READINGS = ("limits", "band")
+BAND = 0.2  # of the schedule: two σ of 10 % in Ah King et al. (2004)
+
+# The imbalance in MW that is shared out without computing the loss again. The error left is a few % of it.
+_SETTLED = {"ac": 1e-3, "kron": 1e-8}
+_MOST_ROUNDS = 50
+_VALUES_A_BLOCK = 1 << 19  # keeps a block's arrays near the processor's caches
+_BLOCK_ROWS = 64, 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """One row a scenario.
+
+    Attributes:
+        output: What the units really give, in MW.
+        objectives: At that output.
+        valid: False where the load flow has diverged or an objective is not finite.
+    """
+
+    output: Floats
+    objectives: Floats
+    state: State
+    valid: Flags
+
+
+class Response:
+    """The balancing rule of an Uncertainty, on one problem.
+
+    Attributes:
+        shares: Each unit's part of the imbalance; they sum to 1.
+        balancing: The units with a share.
+        block_rows: How many scenarios to handle at a time: a power of two that depends on the case's size alone.
+    """
+
+    def __init__(self, problem: Problem, uncertainty: Uncertainty) -> None:
+        self._problem = problem
+        self.shares = _shares(problem, uncertainty.participation)
+        self.balancing = np.flatnonzero(self.shares)
+        self._limits = tuple(
+            (limit + sign * margin(limit))[self.balancing] for sign, limit in ((-1, problem.lower), (1, problem.upper))
+        )
+        physics, network = problem._physics, problem.case.network
+        # On the slack bus an output does not enter the load flow, so one flow is enough.
+        self._loss_is_fixed = physics.losses == "none" or (
+            physics.losses == "ac"
+            and physics.topology is not None
+            and (physics.topology.unit_bus[self.balancing] == physics.topology.slack_bus[0]).all()
+        )
+        self._nominal_loss = problem._repair.base_loss
+        self._delivery = 1.0 if self._loss_is_fixed else 1 - (self.shares * problem._repair.loss_slope).sum()
+        width = 8 * len(self.shares) + (0 if network is None else 3 * len(network.buses))
+        self.block_rows = int(np.clip(1 << (_VALUES_A_BLOCK // width).bit_length() >> 1, *_BLOCK_ROWS))
+
+    def outcome(self, physics: Physics, schedule: Floats, scenarios: Scenarios) -> Outcome:
+        """`schedule` has one row, or one for each scenario."""
+        if scenarios.generation is None:
+            output = np.broadcast_to(schedule, (len(scenarios), schedule.shape[1])).copy()
+        else:
+            output = schedule * scenarios.generation
+        if self._loss_is_fixed:
+            state = self._share_at_once(physics, output, scenarios)
+        else:
+            state = self._share_by_rounds(physics, output, scenarios)
+        objectives = self._problem._objectives.values(output, state, scenarios.coefficients)
+        return Outcome(output, objectives, state, finite_rows(objectives) & np.isfinite(state.loss))
+
+    def reliable(self, outcome: Outcome, schedule: Floats, reading: str, band: float) -> Flags:
+        """Whether every balancing unit stays within its limits, or within the band about its schedule."""
+        output = outcome.output.take(self.balancing, axis=1)
+        if reading == "limits":
+            return outcome.valid & (excess(output, *self._limits) == 0)
+        planned = schedule.take(self.balancing, axis=1)
+        beyond = np.maximum(abs(output - planned) - band * abs(planned), 0)
+        return outcome.valid & (row_sums(beyond) == 0)
+
+    def _share(self, output: Floats, missing: Floats) -> None:
+        if len(self.balancing) == 1:
+            output[:, self.balancing[0]] += missing
+        else:
+            output += missing[:, np.newaxis] * self.shares
+
+    def _share_at_once(self, physics: Physics, output: Floats, scenarios: Scenarios) -> State:
+        loads = scenarios.load_p, scenarios.load_q
+        if physics.losses == "ac" and physics.ggdf is None:
+            state = physics.state(output, *loads)
+            self._share(output, scenarios.demand + state.loss - row_sums(output))
+            return state
+        self._share(output, scenarios.demand + physics.loss(output, *loads) - row_sums(output))
+        return physics.state(output, *loads)
+
+    def _share_by_rounds(self, physics: Physics, output: Floats, scenarios: Scenarios) -> State:
+        """Sharing changes the loss, so repeat it. Each row stops by itself, and so does not depend on the others."""
+        loads = scenarios.load_p, scenarios.load_q
+        self._share(output, scenarios.demand + self._nominal_loss - row_sums(output))
+        self._share(output, (scenarios.demand + physics.loss(output, *loads) - row_sums(output)) / self._delivery)
+        state = physics.state(output, *loads)
+        missing = scenarios.demand + state.loss - row_sums(output)
+        for _ in range(_MOST_ROUNDS):
+            rows = np.flatnonzero(abs(missing) > _SETTLED[physics.losses])
+            if not len(rows):
+                break
+            moved = output[rows]
+            self._share(moved, missing[rows] / self._delivery)
+            again = physics.state(moved, *(None if load is None else load[rows] for load in loads))
+            output[rows], missing[rows] = moved, scenarios.demand[rows] + again.loss - row_sums(moved)
+            for field in State.__slots__:
+                if getattr(state, field) is not None:
+                    getattr(state, field)[rows] = getattr(again, field)
+        else:
+            state.loss[rows] = missing[rows] = np.nan
+        self._share(output, missing)
+        return state
+
+
+def _shares(problem: Problem, participation: Floats | str | None) -> Floats:
+    fleet = problem.case.fleet
+    if participation is None:
+        return np.eye(1, len(fleet), problem.slack)[0]
+    weights = problem.upper - problem.lower if isinstance(participation, str) else participation
+    if len(weights) != len(fleet):
+        raise InputError(f"participation has {len(weights)} weights; allowed: {len(fleet)}, one a unit")
+    for unit in np.flatnonzero((weights > 0) & ~fleet.in_service):
+        raise InputError(f"participation gives a weight to unit {fleet.names[unit]}, which is out of service")
+    if not weights.any():
+        raise InputError('participation is "range", but no unit has a range to move in')
+    return weights / weights.sum()

@@ -1,0 +1,72 @@
+"""A fixed set of scenarios on which any number of dispatches are judged: common random numbers."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eedsim._kernels.tally import mean_and_sd
+from eedsim._typing import Floats, Integers
+from eedsim.grid.physics import Physics
+from eedsim.problem.stochastic.response import Response
+from eedsim.problem.stochastic.sampler import Sampler, Scenarios
+
+_BLOCKS_KEPT = 8  # further ones are drawn again when needed, so that memory stays flat
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One row a dispatch. The mean and SD of each objective are over the samples that have not diverged."""
+
+    mean: Floats
+    sd: Floats
+    reliability: Floats
+    diverged: Integers
+
+
+class SampleSet:
+    """The scenarios of one stream of a seed."""
+
+    def __init__(
+        self,
+        physics: Physics,
+        sampler: Sampler,
+        response: Response,
+        *,
+        samples: int,
+        seed: int,
+        stream: int,
+        reading: str,
+        band: float,
+    ) -> None:
+        self.samples, self._physics, self._response, self._reading = samples, physics, response, (reading, band)
+        rows = response.block_rows
+        self._blocks = -(-samples // rows)
+        self._side_by_side = max(1, 2 * rows // samples)  # dispatches judged in one batch
+
+        @lru_cache(_BLOCKS_KEPT)
+        def scenarios(block: int, times: int) -> Scenarios:
+            if times > 1:
+                return scenarios(block, 1).tiled(times)
+            return sampler.draw(seed, (stream, block), min(rows, samples - block * rows))
+
+        self._scenarios = scenarios
+
+    def estimate(self, dispatch: Floats, objectives: int) -> Estimate:
+        mean, sd = np.empty((2, len(dispatch), objectives))
+        reliable, converged = np.zeros((2, len(dispatch)), dtype=np.intp)
+        for first in range(0, len(dispatch), self._side_by_side):
+            rows = slice(first, first + self._side_by_side)
+            count = len(dispatch[rows])
+            values, valid = [], []
+            for block in range(self._blocks):
+                scenarios = self._scenarios(block, count)
+                schedule = dispatch[rows].repeat(len(scenarios) // count, axis=0)
+                outcome = self._response.outcome(self._physics, schedule, scenarios)
+                values.append(outcome.objectives.reshape(count, -1, objectives))
+                valid.append(outcome.valid.reshape(count, -1))
+                reliable[rows] += self._response.reliable(outcome, schedule, *self._reading).reshape(count, -1).sum(1)
+            solved = np.concatenate(valid, axis=1)
+            mean[rows], sd[rows] = mean_and_sd(np.concatenate(values, axis=1), solved)
+            converged[rows] = solved.sum(axis=1)
+        return Estimate(mean, sd, reliable / self.samples, self.samples - converged)

@@ -1,0 +1,206 @@
+"""Draws the scenarios that an Uncertainty describes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eedsim._kernels.forms import product, row_sums
+from eedsim._typing import Floats, Integers
+from eedsim.errors import InputError
+from eedsim.model.network import ISOLATED
+from eedsim.problem.problem import Problem
+from eedsim.problem.stochastic.uncertainty import Uncertainty
+
+_MOST_SOBOL_DIMENSIONS = 21_201  # SciPy's table of direction numbers
+_SOBOL_BITS = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Scenarios:
+    """One row a scenario; None for what does not vary.
+
+    Attributes:
+        generation: Multiples of the scheduled outputs.
+        load_p, load_q: In MW and MVAr at each bus.
+        demand: In MW.
+        coefficients: The curves, as CurveSet packs them.
+    """
+
+    generation: Floats | None
+    load_p: Floats | None
+    load_q: Floats | None
+    demand: Floats
+    coefficients: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def tiled(self, times: int) -> "Scenarios":
+        """All the scenarios, and then all of them again."""
+        parts = (getattr(self, name) for name in self.__slots__)
+        return Scenarios(*(None if part is None else np.concatenate([part] * times) for part in parts))  # type: ignore[arg-type]
+
+
+class Sampler:
+    """An Uncertainty fitted to a problem. The same stream of the same seed always gives the same scenarios."""
+
+    def __init__(self, problem: Problem, uncertainty: Uncertainty) -> None:
+        self._uncertainty, self._case = uncertainty, problem.case
+        fleet, network = problem.case.fleet, problem.case.network
+        self._slack, self._curves = problem.slack, problem._objectives.curves
+        if network is None:
+            self._load_p, self._load_q = np.array([problem.case.demand]), np.zeros(1)
+        else:
+            live = network.buses.kind != ISOLATED
+            self._load_p, self._load_q = network.buses.load_p * live, network.buses.load_q * live
+        self._needs_q = problem._physics.engine is not None
+
+        unit_sigma = _fitted("generation", uncertainty.generation, len(fleet), "unit") * fleet.in_service
+        unit_sigma[problem.slack] = 0
+        load_sigma = _fitted("load", uncertainty.load, len(self._load_p), "bus")
+        load_sigma *= (self._load_p != 0) | (self._load_q != 0)
+        coefficient_sigma = _fitted("coefficients", uncertainty.coefficients, len(fleet), "unit")
+        coefficient_sigma = (coefficient_sigma[:, np.newaxis] * (self._curves.coefficients != 0)).ravel()
+        self._sigmas = unit_sigma, load_sigma, coefficient_sigma
+        self._varying = [np.flatnonzero(sigma) for sigma in self._sigmas]
+        self._mixing = _mixing_matrix(uncertainty.load_correlation, self._varying[1], len(self._load_p))
+        self._check_own_samples()
+
+        self._dimensions = [len(varying) for varying in self._varying]
+        self._dimensions[1] += bool(uncertainty.load_correlation.ndim == 0 and uncertainty.load_correlation)
+        if uncertainty.sampling == "sobol" and sum(self._dimensions) > _MOST_SOBOL_DIMENSIONS:
+            raise InputError(
+                f"{sum(self._dimensions):,} quantities are uncertain; "
+                f'Sobol sampling allows {_MOST_SOBOL_DIMENSIONS:,}, so use sampling="plain"'
+            )
+
+    def draw(self, seed: int, stream: tuple[int, ...], rows: int, own_rows: Integers | None = None) -> Scenarios:
+        """`rows` scenarios. Of the user's own samples it takes `own_rows`, or else a random choice."""
+        uncertainty = self._uncertainty
+        rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
+        units, loads, coefficients = self._normals(rng, rows)
+        if own_rows is None and (own := uncertainty.own_samples):
+            own_rows = rng.choice(own, rows, replace=rows > own)
+
+        generation = self._factors(0, units)
+        if uncertainty.generation_factors is not None:
+            generation = uncertainty.generation_factors[own_rows]
+            generation[:, self._slack] = 1
+        return Scenarios(
+            generation, *self._loads(loads, own_rows), coefficients=self._coefficients(coefficients, own_rows)
+        )
+
+    def _normals(self, rng: np.random.Generator, rows: int) -> list[Floats]:
+        """Standard normal errors of the units (truncated), the loads and the coefficients."""
+        from scipy.special import ndtr, ndtri
+
+        bound = self._uncertainty.truncation or math.inf
+        tail = ndtr(-bound)
+        if self._uncertainty.sampling == "sobol" and any(self._dimensions):
+            parts = np.split(_sobol(rng, rows, sum(self._dimensions)), np.cumsum(self._dimensions[:2]), axis=1)
+            return [ndtri(tail + parts[0] * (1 - 2 * tail)), ndtri(parts[1]), ndtri(parts[2])]
+        normals = [rng.standard_normal((rows, dimensions)) for dimensions in self._dimensions]
+        # Redrawing only the outliers from the truncated distribution is exact, and spares most inversions.
+        outliers = np.flatnonzero(abs(normals[0]) > bound)
+        normals[0].flat[outliers] = ndtri(rng.uniform(tail, 1 - tail, len(outliers)))
+        return normals
+
+    def _factors(self, kind: int, normals: Floats) -> Floats | None:
+        """1 + σ·z for every element of one kind."""
+        sigma, varying = self._sigmas[kind], self._varying[kind]
+        if not len(varying):
+            return None
+        # An element that does not vary takes any column, since its σ is 0.
+        column = np.zeros(len(sigma), dtype=np.intp)
+        column[varying] = np.arange(len(varying))
+        factors = normals.take(column, axis=1)
+        factors *= sigma
+        factors += 1
+        return factors
+
+    def _loads(self, normals: Floats, own_rows: Integers | None) -> tuple[Floats | None, Floats | None, Floats]:
+        own_p, own_q = self._uncertainty.load_p, self._uncertainty.load_q
+        if own_p is not None and own_p.ndim == 2:
+            load_p = own_p[own_rows]
+            if self._case.network is not None:
+                load_p *= self._case.network.buses.kind != ISOLATED
+            if own_q is not None:
+                return load_p, own_q[own_rows], row_sums(load_p)
+            factors = np.divide(load_p, self._load_p, out=np.ones_like(load_p), where=self._load_p != 0)
+        else:
+            if own_p is not None:
+                factors = own_p[own_rows, np.newaxis] / self._case.demand
+            elif (drawn := self._factors(1, self._correlated(normals))) is not None:
+                factors = drawn
+            else:
+                return None, None, np.full(len(normals), self._case.demand)
+            load_p = factors * self._load_p
+        return load_p, factors * self._load_q if self._needs_q else None, row_sums(load_p)
+
+    def _correlated(self, normals: Floats) -> Floats:
+        if self._mixing is not None:
+            return product(np.ascontiguousarray(normals), self._mixing)
+        if self._uncertainty.load_correlation.ndim or not (common := float(self._uncertainty.load_correlation)):
+            return normals
+        return math.sqrt(common) * normals[:, :1] + math.sqrt(1 - common) * normals[:, 1:]
+
+    def _coefficients(self, normals: Floats, own_rows: Integers | None) -> Floats | None:
+        nominal = self._curves.coefficients
+        if self._uncertainty.curve_factors is not None:
+            chosen = [list(self._case.fleet.curves).index(name) for name in self._curves.names]
+            return self._curves.scaled(self._uncertainty.curve_factors[own_rows][:, chosen])
+        if (factors := self._factors(2, normals)) is None:
+            return None
+        factors *= nominal.ravel()
+        return factors.reshape(-1, *nominal.shape)
+
+    def _check_own_samples(self) -> None:
+        fleet, uncertainty = self._case.fleet, self._uncertainty
+        for name, shape, meaning in (
+            ("generation_factors", (len(fleet),), "one column a unit"),
+            ("load_p", (len(self._load_p),), "one column a bus"),
+            ("curve_factors", (len(fleet.curves), len(fleet)), "curves by units"),
+        ):
+            given = getattr(uncertainty, name)
+            if given is not None and given.ndim > 1 and given.shape[1:] != shape:
+                raise InputError(f"{name} has shape {given.shape}; allowed: {(len(given), *shape)}, {meaning}")
+        if uncertainty.load_p is not None and uncertainty.load_p.ndim == 1 and not self._case.demand:
+            raise InputError("load_p gives total demands, to which loads that sum to 0 MW cannot be scaled")
+
+
+def _fitted(name: str, sigma: Floats, length: int, element: str) -> Floats:
+    if sigma.shape not in ((), (length,)):
+        raise InputError(f"{name} has {len(sigma)} values; allowed: one for all, or {length}, one a {element}")
+    return np.full(length, sigma)
+
+
+def _sobol(rng: np.random.Generator, rows: int, dimensions: int) -> Floats:
+    from scipy.stats.qmc import Sobol
+
+    engine = Sobol(dimensions, bits=_SOBOL_BITS, seed=rng)
+    # A whole power of two, which SciPy asks for; and the middle of each cell, since ndtri(0) is infinite.
+    return engine.random_base2((rows - 1).bit_length())[:rows] + 0.5 ** (_SOBOL_BITS + 1)
+
+
+def _mixing_matrix(correlation: Floats, varying: Integers, buses: int) -> Floats | None:
+    """M with MᵀM = the correlation of the varying loads.
+
+    Cholesky's method with pivoting, which takes a singular matrix too. It is written out because LAPACK's rounding
+    depends on the number of threads, and a seed must give the same bits in every worker.
+    """
+    if not correlation.ndim:
+        return None
+    if len(correlation) != buses:
+        raise InputError(f"load_correlation has {len(correlation)} rows; allowed: {buses}, one a bus")
+    rest = correlation[np.ix_(varying, varying)]
+    mixing = np.zeros_like(rest)
+    for row in mixing:
+        pivot = np.argmax(np.diag(rest))
+        if rest[pivot, pivot] < 1e-12:
+            break
+        row[:] = rest[pivot] / math.sqrt(rest[pivot, pivot])
+        rest -= np.outer(row, row)
+    if abs(rest).max(initial=0) > 1e-6:
+        raise InputError("load_correlation is not positive semidefinite: no loads can have these correlations")
+    return mixing

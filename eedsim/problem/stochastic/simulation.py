@@ -1,0 +1,172 @@
+"""The work of a Monte Carlo run, cut into tasks that any thread or process can do.
+
+Block k of the samples always comes from stream k of the seed. A task returns each block's floating-point sums apart,
+and only whole-number counts added up, so the result does not depend on how blocks are grouped into tasks.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._kernels import tally
+from eedsim._typing import Flags, Floats
+from eedsim.grid.physics import LIMIT_TOLERANCE, Physics
+from eedsim.problem.problem import Problem
+from eedsim.problem.stochastic.response import FLOW_TOLERANCE, READINGS, Outcome, Response
+from eedsim.problem.stochastic.sampler import Sampler, Scenarios
+from eedsim.problem.stochastic.uncertainty import Uncertainty
+
+_SAMPLE_STREAM, _PILOT_STREAM = 0, 1
+_PILOT_SAMPLES = 64
+EVENTS = ("limits", "band", "any_overload")
+
+
+@dataclass(frozen=True)
+class SampleBlock:
+    """Consecutive samples of one dispatch, for whoever stores them.
+
+    Attributes:
+        dispatch: Which dispatch they belong to.
+        first: The number of the first sample.
+        columns: By name, arrays with one row a sample.
+    """
+
+    dispatch: int
+    first: int
+    columns: dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some blocks of samples for one dispatch, whose histograms are laid about `centre` in steps of `scale`."""
+
+    number: int
+    schedule: Floats
+    centre: Floats
+    scale: Floats
+    blocks: range
+
+
+@dataclass
+class Counts:
+    """What adds up exactly, in any order."""
+
+    extremes: Floats
+    histogram: NDArray[np.int64]
+    events: NDArray[np.int64]
+    overloads: NDArray[np.int64]
+
+    @classmethod
+    def empty(cls, quantities: int, lines: int) -> "Counts":
+        return cls(
+            np.tile([np.inf, -np.inf], (quantities, 1)),
+            np.zeros((quantities, tally.BINS), np.int64),
+            np.zeros(len(EVENTS), np.int64),
+            np.zeros(lines, np.int64),
+        )
+
+    def add(self, other: "Counts") -> None:
+        self.extremes[:, 0] = np.minimum(self.extremes[:, 0], other.extremes[:, 0])
+        self.extremes[:, 1] = np.maximum(self.extremes[:, 1], other.extremes[:, 1])
+        self.histogram += other.histogram
+        self.events += other.events
+        self.overloads += other.overloads
+
+
+@dataclass
+class Partial:
+    """A task's result. `sums` has shape (blocks, quantities, 5)."""
+
+    task: Task
+    sums: Floats
+    counts: Counts
+    samples: list[SampleBlock] = field(default_factory=list)
+
+
+class Simulation:
+    """One Monte Carlo run's definition. Calling it does a task.
+
+    Attributes:
+        units: The unit of measure of each quantity tallied: the objectives, the loss and the slack's output.
+        lines: The names of the lines whose overloads are counted.
+    """
+
+    def __init__(
+        self, problem: Problem, uncertainty: Uncertainty, samples: int, seed: int, band: float, keep_samples: bool
+    ) -> None:
+        self._arguments = problem, uncertainty, samples, seed, band, keep_samples
+        self.problem, self.uncertainty, self.samples, self.seed, self.band, self._keep_samples = self._arguments
+        self._sampler, self._response = Sampler(problem, uncertainty), Response(problem, uncertainty)
+        self._physics = problem._physics.for_sampling(FLOW_TOLERANCE, with_lines=True)
+        self._nearest: tuple[int, Physics] = -1, self._physics
+        self.block_rows = self._response.block_rows
+        self.blocks = -(-samples // self.block_rows)
+        self.units = dict(zip(problem.objective_names, problem.objective_units, strict=True))
+        self._with_loss = problem.losses != "none" and "loss" not in self.units
+        self._with_slack = "slack" not in self.units
+        self.units |= dict.fromkeys(["loss"] * self._with_loss + ["slack"] * self._with_slack, "MW")
+        network = problem.case.network
+        self.lines = () if network is None else tuple(network.branches.names[line] for line in self._physics.lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulation, self._arguments
+
+    def pilot(self, schedule: Floats) -> tuple[Floats, Floats]:
+        """A centre and a scale for each quantity, from a few samples of their own. Only resolution depends on them."""
+        scenarios = self._sampler.draw(self.seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
+        outcome = self._response.outcome(self._physics, schedule[np.newaxis], scenarios)
+        values = self._values(outcome)[outcome.valid]
+        if not len(values):
+            return np.zeros(len(self.units)), np.ones(len(self.units))
+        centre = np.median(values, axis=0)
+        deviation = abs(values - centre)
+        scale = np.where(np.median(deviation, axis=0) > 0, np.median(deviation, axis=0), deviation.max(axis=0))
+        return centre, np.maximum(scale, np.where(centre != 0, 1e-4 * abs(centre), 1.0 * (scale == 0)))
+
+    def __call__(self, task: Task) -> Partial:
+        physics, schedule = self._physics_near(task), task.schedule[np.newaxis]
+        counts = Counts.empty(len(self.units), len(self.lines))
+        partial = Partial(task, np.empty((len(task.blocks), len(self.units), 5)), counts)
+        for block, sums in zip(task.blocks, partial.sums, strict=True):
+            first = block * self.block_rows
+            rows = np.arange(first, min(first + self.block_rows, self.samples))
+            scenarios = self._sampler.draw(self.seed, (_SAMPLE_STREAM, block), len(rows), rows)
+            outcome = self._response.outcome(physics, schedule, scenarios)
+            values = self._values(outcome)
+            tally.tally(values, outcome.valid, task.centre, task.scale, sums, counts.extremes, counts.histogram)
+            reliable = [self._response.reliable(outcome, schedule, reading, self.band) for reading in READINGS]
+            overloaded = 0
+            if self.lines and (loading := outcome.state.loading) is not None:
+                loading[~outcome.valid] = np.nan
+                overloaded = tally.count_above(loading, 1 + LIMIT_TOLERANCE, counts.overloads)
+            counts.events += np.array([*map(np.count_nonzero, reliable), overloaded])
+            if self._keep_samples:
+                partial.samples.append(SampleBlock(task.number, first, _columns(scenarios, outcome, values, reliable)))
+        return partial
+
+    def _physics_near(self, task: Task) -> Physics:
+        number, physics = self._nearest
+        if number != task.number:
+            physics = self._physics.around(task.schedule)
+            self._nearest = task.number, physics
+        return physics
+
+    def _values(self, outcome: Outcome) -> Floats:
+        extra = [outcome.state.loss] * self._with_loss + [outcome.output[:, self.problem.slack]] * self._with_slack
+        return np.column_stack([outcome.objectives, *extra])
+
+
+def _columns(scenarios: Scenarios, outcome: Outcome, values: Floats, reliable: list[Flags]) -> dict[str, NDArray[Any]]:
+    columns: dict[str, NDArray[Any]] = {
+        "values": np.where(outcome.valid[:, np.newaxis], values, np.nan),
+        "gen_p": outcome.output,
+        "demand": scenarios.demand,
+        "converged": outcome.valid,
+        "within_limits": reliable[0],
+        "within_band": reliable[1],
+    }
+    if scenarios.load_p is not None:
+        columns["load_p"] = scenarios.load_p
+    return columns
