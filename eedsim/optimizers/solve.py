@@ -1,14 +1,25 @@
 """The front of a problem in one call."""
 
+import contextlib
+import dataclasses
+import time
 from collections.abc import Callable
 
 from eedsim._checks import check_integer
+from eedsim._typing import Floats
+from eedsim.errors import InfeasibleError
 from eedsim.optimizers._evolutionary import LARGEST_POPULATION
+from eedsim.optimizers.base import Optimizer
+from eedsim.optimizers.exact import EpsilonConstraint, ValvePointSearch
+from eedsim.optimizers.exact._model import Model, opaque_part, plain_twin
 from eedsim.optimizers.nsga2 import NSGA2
 from eedsim.optimizers.result import Result
 from eedsim.optimizers.run import Run
 from eedsim.pareto import ParetoArchive
+from eedsim.pareto._arrays import check_kind
 from eedsim.problem import Problem
+
+_LEAST_POPULATION = 100
 
 
 def solve(
@@ -19,7 +30,58 @@ def solve(
     callback: Callable[[Run], object] | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Find a front of at most `points` dispatches. The other arguments are those of `Optimizer.run`."""
+    """Find the front by the method that suits the problem. `Result.note` says which that is, and why.
+
+    Convex curves go to EpsilonConstraint; valve points, zones and other non-convex curves to ValvePointSearch; and a
+    stochastic problem or an Objective of the user's to NSGA2, which starts from the front of the plain problem.
+
+    Args:
+        problem: What to minimise, and under which constraints.
+        points: The most dispatches to return.
+        seed, callback, progress: As for `Optimizer.run`.
+
+    Raises:
+        InfeasibleError: No feasible dispatch was found. The message names the constraints.
+
+    Example:
+        >>> import eedsim as eed
+        >>> result = eed.solve(eed.Problem(eed.load_case("ieee30")), points=10)
+        >>> print(result.optimizer, result.front.objectives[0, 0].round(3))
+        EpsilonConstraint 621.095
+    """
+    start = time.perf_counter()
+    check_kind("problem", problem, Problem, "Problem(case)")
     points = check_integer("points", points, 1, LARGEST_POPULATION)
-    optimizer = NSGA2(population=max(points, 100), archive=ParetoArchive(points))
-    return optimizer.run(problem, seed=seed, callback=callback, progress=progress)
+    if reason := opaque_part(problem):
+        optimizer, note = _evolutionary(problem, points, reason)
+    else:
+        optimizer, note = _structured(problem, points)
+    result = optimizer.run(problem, seed=seed, callback=callback, progress=progress)
+    return dataclasses.replace(result, note=note, seconds=time.perf_counter() - start)
+
+
+def _structured(problem: Problem, points: int) -> tuple[Optimizer, str]:
+    model = Model(problem)
+    if reason := model.nonconvex_part():
+        note = f"ValvePointSearch, because {reason}. The points are the best found, not proven optimal."
+        return ValvePointSearch(points=points), note
+    claim = "Each point is an exact optimum"
+    if caveat := model.network_caveat():
+        claim = f"Each point meets the conditions of optimality; {caveat}, so they prove a local optimum only"
+    return EpsilonConstraint(points=points), f"EpsilonConstraint, because every curve is convex. {claim}."
+
+
+def _evolutionary(problem: Problem, points: int, reason: str) -> tuple[Optimizer, str]:
+    population = max(points, _LEAST_POPULATION)
+    initial = _head_start(problem, population // 2)
+    optimizer = NSGA2(population=population, archive=ParetoArchive(points), initial=initial)
+    started = "" if initial is None else " It starts from the front of the plain problem."
+    return optimizer, f"NSGA2, because {reason}.{started} The points are the best found, not proven optimal."
+
+
+def _head_start(problem: Problem, points: int) -> Floats | None:
+    """The plain problem's front. Its seed is fixed, so that the result's own seed repeats the whole run."""
+    with contextlib.suppress(InfeasibleError):
+        if (twin := plain_twin(problem)) is not None:
+            return _structured(twin, points)[0].run(twin, seed=0, progress=False).front.dispatch
+    return None

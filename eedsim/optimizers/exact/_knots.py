@@ -1,0 +1,148 @@
+"""Dispatches with nearly every unit on a knot: a valve point, a breakpoint, a zone's edge or a limit."""
+
+import numpy as np
+
+from eedsim._kernels.knapsack import cheapest_choices
+from eedsim._typing import Flags, Floats, Integers
+from eedsim.optimizers.exact._model import NO_GAUGES, Model
+from eedsim.optimizers.exact._sqp import Solution
+
+_GRID = 96  # further outputs of each unit, for those that do best between knots
+_MOST_STATES = 4_000_000  # units times buckets
+_ON_KNOT = 1e-5  # MW
+
+
+class Knots:
+    """Proposes outputs of the units that can move, by dynamic programming and by jumps between knots."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, segments = model, model.segments
+        own = np.split(segments.ends, segments.first[1:], axis=1)
+        self._knots = _padded([np.unique(ends) for ends in own])
+        gaps = [np.column_stack([ends[1, :-1], ends[0, 1:]])[ends[1, :-1] < ends[0, 1:]] for ends in own]
+        self._zones = [(unit, start, end) for unit, zones in enumerate(gaps) for start, end in zones.tolist()]
+        reach = np.minimum(model.upper, model.lower + 2 * model.size)
+        grid = np.linspace(model.lower, reach, _GRID)
+        self._options = _padded(
+            [
+                np.union1d(knots, outputs[allowed])
+                for knots, outputs, allowed in zip(self._knots.T, grid.T, self._allowed(grid).T, strict=True)
+            ]
+        )
+        self._grid_step = float((reach - model.lower).max()) / _GRID
+        self._widest = float(np.diff(segments.ends, axis=0).max())
+
+    def cheapest(self, weights: Floats, around: Solution, thorough: bool) -> Floats:
+        """The best dispatches for a weighted sum of the objectives, with the network linearised around a solution.
+
+        At the best price of power, each option costs its unit something more than that unit's best. No dispatch costs
+        less than the sum of those bests, so options and states that exceed a known dispatch's extra cost are dropped.
+        """
+        model, point = self._model, around.point
+        loss_slope = model.network.gradients(point.reading, NO_GAUGES)[0]
+        delivery = np.maximum(1 - loss_slope, 0.05)
+        need = (delivery * point.x).sum() + point.shortfall
+        slope = model.network_slope(around.point, weights, around.prices.gauges, loss_slope)
+        values = model.by_unit(self._options, weights) + slope * self._options
+        slope = slope - delivery * _clearing_price(values, self._options * delivery, need)
+        floor = (model.by_unit(self._options, weights) + slope * self._options).min(axis=0)
+
+        def extra(x: Floats) -> Floats:
+            return model.by_unit(x, weights) + slope * x - floor
+
+        def search(options: Floats, window: float, budget: float, buckets: int, most: int) -> tuple[Floats, Floats]:
+            x = _programme(options, extra(options), delivery, need - window, need + window, budget, buckets, most)
+            moved = x + (need - (x * delivery).sum(axis=1, keepdims=True)) / delivery
+            costs = extra(x)
+            change = np.where(self._allowed(moved), extra(moved) - costs, np.inf)
+            rows, free = np.arange(len(x)), change.argmin(axis=1)  # the one unit that leaves its option
+            totals = costs.sum(axis=1) + change[rows, free]
+            x[rows, free] = np.where(totals < np.inf, moved[rows, free], x[rows, free])
+            return x, totals
+
+        buckets, most = (8192, 2000) if thorough else (512, 60)
+        budget = 1e-5 * model.size
+        for _ in range(14):
+            x, totals = search(self._options, 2 * self._grid_step, budget, buckets // 2, most // 4)
+            if (best := totals.min(initial=np.inf)) <= budget:
+                break
+            budget = min(1.01 * best, 4 * budget)
+        more, more_totals = search(self._knots, self._widest, 1.5 * budget, 4 * buckets, most)
+        return np.vstack([x, more])[np.argsort(np.append(totals, more_totals), kind="stable")[:200]]
+
+    def neighbours(self, x: Floats, mates: Floats, rng: np.random.Generator) -> tuple[Floats, Integers]:
+        """For each row a changed copy, and the unit that is to restore its balance.
+
+        Up to three units jump to the next knot or take their mate's output, or many move along the line to the mate.
+        The unit that balances is mostly one that is between knots already.
+        """
+        count, units, knots = len(x), len(self._model.units), self._knots
+        rows, child, kind = np.arange(count), x.copy(), rng.random(count)
+        between = np.ones(x.shape, bool)
+        for level in knots:
+            between &= abs(x - level) > _ON_KNOT
+        draws = rng.random(x.shape)
+        line = kind < 0.2
+        child[line] += (between * (mates - x) * rng.uniform(-1, 1, (count, 1)))[line]
+        mixed = (kind >= 0.2) & (kind < 0.3)
+        child[mixed] = np.where(draws < 0.5, mates, x)[mixed]
+        up = rng.random(count) < 0.5
+        for chance in (1, 0.6, 0.25):
+            unit = rng.integers(units, size=count)
+            now, own = child[rows, unit], knots[:, unit]
+            place = np.where(up, (own <= now + _ON_KNOT).sum(axis=0), (own < now - _ON_KNOT).sum(axis=0) - 1)
+            place = np.where(place < 0, 1, np.where(place == len(knots), (own < now - _ON_KNOT).sum(axis=0) - 1, place))
+            jumps = (kind >= 0.3) & (rng.random(count) < chance)
+            child[rows, unit] = np.where(jumps, own[place.clip(0, len(knots) - 1), rows], now)
+            up = ~up
+        preferred = between * (rng.random((count, 1)) < 0.7)
+        return child, (rng.random(x.shape) + preferred - 2 * ((child != x) & ~line[:, np.newaxis])).argmax(axis=1)
+
+    def _allowed(self, x: Floats) -> Flags:
+        allowed = (x >= self._model.lower) & (x <= self._model.upper)
+        for unit, start, end in self._zones:
+            allowed[:, unit] &= (x[:, unit] <= start) | (x[:, unit] >= end)
+        return allowed
+
+
+def _padded(columns: list[Floats]) -> Floats:
+    """A column for each unit, made equally long by repeating its last value."""
+    rows = np.arange(max(map(len, columns)))
+    return np.column_stack([column.take(rows, mode="clip") for column in columns])
+
+
+def _clearing_price(values: Floats, amounts: Floats, need: float) -> float:
+    """The price at which the units' most profitable options just meet the need, by bisection on a log-like scale."""
+    low, high, units = -25.0, 25.0, np.arange(values.shape[1])
+    for _ in range(30):
+        middle = (low + high) / 2
+        supply = amounts[(values - np.sinh(middle) * amounts).argmin(axis=0), units].sum()
+        low, high = (middle, high) if supply < need else (low, middle)
+    return float(np.sinh(high))
+
+
+def _programme(
+    options: Floats, costs: Floats, delivery: Floats, low: float, high: float, budget: float, buckets: int, most: int
+) -> Floats:
+    """The cheapest choices of one option a unit that deliver from low to high, as outputs."""
+    costs = np.maximum(costs, 0)
+    costs[1:][options[1:] == options[:-1]] = np.inf
+    order = np.argsort(costs, axis=0, kind="stable")
+    options, costs = np.take_along_axis(options, order, 0), np.take_along_axis(costs, order, 0)
+    counts = np.maximum((costs <= budget).sum(axis=0), 1)
+    # Units with few options first, which keeps the states few for longest; those with one need no step at all.
+    units = np.argsort(counts, kind="stable")[min(np.count_nonzero(counts == 1), len(counts) - 1) :]
+    settled = np.delete(options[0] * delivery, units).sum()
+    choices = cheapest_choices(
+        np.ascontiguousarray((options * delivery).T[units]),
+        np.ascontiguousarray(costs.T[units]),
+        counts[units].astype(np.intp),
+        low - settled,
+        high - settled,
+        budget,
+        max(min(buckets, _MOST_STATES // len(units)), 256),
+        most,
+    )
+    x = np.tile(options[0], (len(choices), 1))
+    x[:, units] = options[choices, units]
+    return x

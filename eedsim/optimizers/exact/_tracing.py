@@ -1,0 +1,88 @@
+"""Which goals to solve, so that the points of a convex front are evenly spread."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eedsim._typing import Floats
+from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
+from eedsim.optimizers.exact._subproblem import Goal
+
+_SAME = 2e-9  # of the system's size: objectives that differ by less are equal
+_PARTNERS = 24  # for each new point, with which it makes midpoints
+
+
+def favouring(objective: int, count: int) -> Floats:
+    """Weights under which the other objectives only break ties."""
+    weights = np.full(count, TIE_BREAK)
+    weights[objective] = 1
+    return weights
+
+
+def distinct_ends(sqp: Sqp, ends: list[Solution]) -> list[Solution]:
+    """One end alone if it is the best in every objective, and otherwise all."""
+    values = np.array([end.point.objectives for end in ends])
+    ideal = (values - values.min(axis=0) <= _SAME * sqp.model.size).all(axis=1)
+    return [ends[ideal.argmax()]] if ideal.any() else ends
+
+
+def along_curve(sqp: Sqp, first: Solution, last: Solution, count: int) -> Iterator[Solution]:
+    """Points between the two ends, each from the one before.
+
+    With both objectives scaled to their ranges, the front is cut by diagonals at equal distances. Each point is the
+    optimum under a cap at its own emission, but unlike a fixed cap this is well conditioned where the front is steep.
+    """
+    origin, change = first.point.objectives, last.point.objectives - first.point.objectives
+    solution = first
+    for number in range(1, count + 1):
+        found = sqp.solve(Goal(np.zeros(2), origin + change * number / (count + 1), abs(change)), solution)
+        solution = found if found.feasible else solution
+        yield found
+
+
+def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solution]:
+    """Further points of a front of three or more objectives, each in the widest gap that is left.
+
+    A gap is the midpoint of two known points, pushed onto the front along the diagonal of the objectives that either
+    was found for. So the edges of the front, where only two objectives trade, fill up along with its inside.
+    """
+    objectives = len(ends)
+    extent = np.ptp([end.point.objectives for end in ends], axis=0)
+    varies = extent > _SAME * sqp.model.size
+    extent = np.where(varies, extent, sqp.model.size)
+    known: list[Solution] = []
+    places, aims = np.empty((0, objectives)), np.empty((0, objectives), bool)
+    gaps, gap_aims, widths = places, aims, np.empty(0)
+
+    def note(solution: Solution, aim: Floats) -> bool:
+        nonlocal places, aims, gaps, gap_aims, widths
+        place = solution.point.objectives / extent
+        distances = _distances(places, place)
+        if distances.min(initial=1) < 1e-6:
+            return False
+        ranks = np.unique(np.geomspace(1, max(len(known), 1), _PARTNERS).round().astype(np.intp)) - 1
+        partners = np.argsort(distances, kind="stable")[ranks] if known else ranks[:0]
+        middles = (places[partners] + place) / 2
+        gap_aims = np.vstack([gap_aims, aims[partners] | (aim > 0)])
+        known.append(solution)
+        places, aims = np.vstack([places, place]), np.vstack([aims, aim > 0])
+        widths = np.append(np.minimum(widths, _distances(gaps, place)), [_distances(places, m).min() for m in middles])
+        gaps = np.vstack([gaps, middles])
+        return True
+
+    for end, aim in zip(ends, np.eye(objectives), strict=True):
+        note(end, aim)
+    for _ in range(3 * count):
+        if len(known) >= count or widths.max(initial=0) < 1e-6:
+            return
+        widest = widths.argmax()
+        middle, aim = gaps[widest], gap_aims[widest]
+        widths = np.minimum(widths, 2 * _distances(gaps, middle))  # a gap is tried once, whatever comes of it
+        goal = Goal(np.full(objectives, TIE_BREAK), np.where(aim, middle * extent, np.inf), extent)
+        found = sqp.solve(goal, known[_distances(places, middle).argmin()])
+        if not found.feasible or note(found, aim):
+            yield found
+
+
+def _distances(places: Floats, place: Floats) -> Floats:
+    return np.sqrt(np.square(places - place).sum(axis=1))
