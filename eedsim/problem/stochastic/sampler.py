@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim._kernels.forms import product, row_sums
+from eedsim._kernels.scenarios import vary
 from eedsim._typing import Floats, Integers
 from eedsim.errors import InputError
 from eedsim.model.network import ISOLATED
@@ -14,6 +15,8 @@ from eedsim.problem.stochastic.uncertainty import Uncertainty
 
 _MOST_SOBOL_DIMENSIONS = 21_201  # SciPy's table of direction numbers
 _SOBOL_BITS = 30
+_UNITS, _LOADS, _COEFFICIENTS = range(3)
+_WARM_HEAP = 16 << 20  # bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,11 +67,14 @@ class Sampler:
         coefficient_sigma = (coefficient_sigma[:, np.newaxis] * (self._curves.coefficients != 0)).ravel()
         self._sigmas = unit_sigma, load_sigma, coefficient_sigma
         self._varying = [np.flatnonzero(sigma) for sigma in self._sigmas]
-        self._mixing = _mixing_matrix(uncertainty.load_correlation, self._varying[1], len(self._load_p))
+        self._mixing = _mixing_matrix(uncertainty.load_correlation, self._varying[_LOADS], len(self._load_p))
         self._check_own_samples()
+        # Freeing one large block makes glibc keep that much memory at hand (see M_MMAP_THRESHOLD in mallopt(3)).
+        # Otherwise it hands each block's arrays back to the system, and page faults take a quarter of the time.
+        np.empty(_WARM_HEAP, np.uint8)
 
         self._dimensions = [len(varying) for varying in self._varying]
-        self._dimensions[1] += bool(uncertainty.load_correlation.ndim == 0 and uncertainty.load_correlation)
+        self._dimensions[_LOADS] += bool(uncertainty.load_correlation.ndim == 0 and uncertainty.load_correlation)
         if uncertainty.sampling == "sobol" and sum(self._dimensions) > _MOST_SOBOL_DIMENSIONS:
             raise InputError(
                 f"{sum(self._dimensions):,} quantities are uncertain; "
@@ -83,7 +89,7 @@ class Sampler:
         if own_rows is None and (own := uncertainty.own_samples):
             own_rows = rng.choice(own, rows, replace=rows > own)
 
-        generation = self._factors(0, units)
+        generation = self._varied(_UNITS, np.ones(len(self._case.fleet)), units)
         if uncertainty.generation_factors is not None:
             generation = uncertainty.generation_factors[own_rows]
             generation[:, self._slack] = 1
@@ -106,37 +112,28 @@ class Sampler:
         normals[0].flat[outliers] = ndtri(rng.uniform(tail, 1 - tail, len(outliers)))
         return normals
 
-    def _factors(self, kind: int, normals: Floats) -> Floats | None:
-        """1 + σ·z for every element of one kind."""
-        sigma, varying = self._sigmas[kind], self._varying[kind]
-        if not len(varying):
-            return None
-        # An element that does not vary takes any column, since its σ is 0.
-        column = np.zeros(len(sigma), dtype=np.intp)
-        column[varying] = np.arange(len(varying))
-        factors = normals.take(column, axis=1)
-        factors *= sigma
-        factors += 1
-        return factors
+    def _varied(self, kind: int, nominal: Floats, normals: Floats) -> Floats | None:
+        varying = self._varying[kind]
+        return vary(nominal, self._sigmas[kind], normals, varying) if len(varying) else None
 
     def _loads(self, normals: Floats, own_rows: Integers | None) -> tuple[Floats | None, Floats | None, Floats]:
-        own_p, own_q = self._uncertainty.load_p, self._uncertainty.load_q
-        if own_p is not None and own_p.ndim == 2:
-            load_p = own_p[own_rows]
-            if self._case.network is not None:
-                load_p *= self._case.network.buses.kind != ISOLATED
-            if own_q is not None:
-                return load_p, own_q[own_rows], row_sums(load_p)
-            factors = np.divide(load_p, self._load_p, out=np.ones_like(load_p), where=self._load_p != 0)
-        else:
-            if own_p is not None:
-                factors = own_p[own_rows, np.newaxis] / self._case.demand
-            elif (drawn := self._factors(1, self._correlated(normals))) is not None:
-                factors = drawn
-            else:
-                return None, None, np.full(len(normals), self._case.demand)
-            load_p = factors * self._load_p
-        return load_p, factors * self._load_q if self._needs_q else None, row_sums(load_p)
+        if self._uncertainty.load_p is not None:
+            load_p, load_q = self._own_loads(self._uncertainty.load_p[own_rows], own_rows)
+            return load_p, load_q, row_sums(load_p)
+        normals = self._correlated(normals)
+        if (drawn := self._varied(_LOADS, self._load_p, normals)) is None:
+            return None, None, np.full(len(normals), self._case.demand)
+        return drawn, self._varied(_LOADS, self._load_q, normals) if self._needs_q else None, row_sums(drawn)
+
+    def _own_loads(self, given: Floats, own_rows: Integers | None) -> tuple[Floats, Floats]:
+        if given.ndim == 1:
+            factors = given[:, np.newaxis] / self._case.demand
+            return factors * self._load_p, factors * self._load_q
+        if self._case.network is not None:
+            given *= self._case.network.buses.kind != ISOLATED
+        if self._uncertainty.load_q is not None:
+            return given, self._uncertainty.load_q[own_rows]
+        return given, self._load_q * np.divide(given, self._load_p, out=np.ones_like(given), where=self._load_p != 0)
 
     def _correlated(self, normals: Floats) -> Floats:
         if self._mixing is not None:
@@ -150,10 +147,8 @@ class Sampler:
         if self._uncertainty.curve_factors is not None:
             chosen = [list(self._case.fleet.curves).index(name) for name in self._curves.names]
             return self._curves.scaled(self._uncertainty.curve_factors[own_rows][:, chosen])
-        if (factors := self._factors(2, normals)) is None:
-            return None
-        factors *= nominal.ravel()
-        return factors.reshape(-1, *nominal.shape)
+        varied = self._varied(_COEFFICIENTS, nominal.ravel(), normals)
+        return None if varied is None else varied.reshape(-1, *nominal.shape)
 
     def _check_own_samples(self) -> None:
         fleet, uncertainty = self._case.fleet, self._uncertainty

@@ -1,0 +1,3 @@
+from eedsim._typing import Floats, Integers
+
+def vary(nominal: Floats, sigma: Floats, normals: Floats, varying: Integers) -> Floats: ...

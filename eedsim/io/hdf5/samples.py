@@ -1,0 +1,62 @@
+"""Every sample of a Monte Carlo run, streamed to one file."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Callable, Iterator
+
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.io.files import as_path
+from eedsim.io.hdf5.problems import write_problem, write_uncertainty
+from eedsim.io.hdf5.writer import Group, put_array, put_attributes, writing
+from eedsim.problem.stochastic.simulation import SampleBlock, Simulation
+
+_IN_MW = ("gen_p", "demand", "load_p")
+
+
+class SampleFile:
+    """Where `monte_carlo(..., store=)` writes its samples: an HDF5 file to read with h5py.
+
+    The file appears, or replaces an older one, only when the run has ended.
+
+    Args:
+        path: The file.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = as_path("path", path)
+
+    def __repr__(self) -> str:
+        return f"SampleFile({str(self.path)!r})"
+
+    @contextlib.contextmanager
+    def _writing(self, simulation: Simulation, dispatch: Floats) -> Iterator[Callable[[SampleBlock], None]]:
+        with writing(self.path, "samples", stream=True) as file:
+            put_attributes(file, seed=simulation.seed, band=simulation.band)
+            write_problem(file.create_group("problem"), simulation.problem)
+            write_uncertainty(file.create_group("uncertainty"), simulation.uncertainty)
+            put_array(file, "dispatch", dispatch, unit="MW")
+            group = file.create_group("samples")
+
+            def write(block: SampleBlock) -> None:
+                if not len(group):
+                    self._lay_out(group, simulation, len(dispatch), block)
+                for name, values in block.columns.items():
+                    group[name][block.dispatch, block.first : block.first + len(values)] = values
+
+            yield write
+
+    def _lay_out(self, group: Group, simulation: Simulation, dispatches: int, first: SampleBlock) -> None:
+        needed = dispatches * simulation.samples * sum(values[0:1].nbytes for values in first.columns.values())
+        free = shutil.disk_usage(os.path.dirname(group.file.filename)).free
+        if needed > free:
+            raise InputError(
+                f"{self.path}: the samples need {needed / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f} GB free"
+            )
+        for name, values in first.columns.items():
+            shape = (dispatches, simulation.samples, *values.shape[1:])
+            dataset = group.create_dataset(name, shape, values.dtype, chunks=(1, *values.shape), fletcher32=True)
+            if name in _IN_MW:
+                put_attributes(dataset, unit="MW")
+        put_attributes(group["values"], names=list(simulation.units), units=list(simulation.units.values()))
