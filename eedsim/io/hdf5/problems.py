@@ -1,7 +1,6 @@
 """A problem in an HDF5 group: its case, its options and, if it is stochastic, its uncertainty and settings."""
 
 import dataclasses
-import importlib
 import json
 import warnings
 from typing import Any, NoReturn
@@ -14,9 +13,8 @@ from eedsim.io.files import quoted
 from eedsim.io.hdf5.cases import read_case, write_case
 from eedsim.io.hdf5.reader import Node
 from eedsim.io.hdf5.writer import Group, as_json, put_array, put_attributes
-from eedsim.problem import Objective, Problem
+from eedsim.problem import Objective, Problem, StochasticProblem, Uncertainty
 
-_floor: Any = importlib.import_module("eedsim.problem")
 _MODELS = ("Problem", "StochasticProblem")
 
 
@@ -35,7 +33,7 @@ class _NotStored:
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """What is stored of a problem besides its case and uncertainty, as plain data."""
-    plain = getattr(problem, "deterministic", problem)
+    plain = problem.deterministic if isinstance(problem, StochasticProblem) else problem
     options = plain.options
     options["objectives"] = [
         item if isinstance(item, str) else {"name": item.name, "unit": item.unit} for item in options["objectives"]
@@ -45,7 +43,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "model": _MODELS[plain is not problem],
         "subclass": own_classes[0] if own_classes else getattr(problem, "_stored_subclass", ""),
         "options": options,
-        "settings": {} if plain is problem else problem.settings,  # type: ignore[attr-defined]
+        "settings": problem.settings if isinstance(problem, StochasticProblem) else {},
     }
     return json.loads(as_json("the problem", description))
 
@@ -55,7 +53,7 @@ def write_problem(group: Group, problem: Problem) -> None:
     for name, value in describe_problem(problem).items():
         put_attributes(group, **{name: value if isinstance(value, str) else as_json(name, value)})
     write_case(group.create_group("case"), problem.case)
-    if hasattr(problem, "uncertainty"):
+    if isinstance(problem, StochasticProblem):
         write_uncertainty(group.create_group("uncertainty"), problem.uncertainty)
 
 
@@ -71,7 +69,7 @@ def read_problem(node: Node) -> Problem:
             problem = Problem(case, **options)
             if model == "StochasticProblem":
                 uncertainty = read_uncertainty(node.child("uncertainty"))
-                problem = _floor.StochasticProblem(problem, uncertainty, **node.mapping("settings"))
+                problem = StochasticProblem(problem, uncertainty, **node.mapping("settings"))
     except InfeasibleError as error:
         raise InputError(f"its problem cannot be built: {error}") from None
     if subclass := node.text("subclass"):
@@ -84,7 +82,7 @@ def notify_of_subclass(problem: Problem) -> None:
         notify(f"the problem was a {quoted(subclass)}, whose code is not stored; it is read as {problem!r}")
 
 
-def write_uncertainty(group: Group, uncertainty: Any) -> None:
+def write_uncertainty(group: Group, uncertainty: Uncertainty) -> None:
     """Arrays become datasets; the other fields, the JSON attribute `values`."""
     fields = {field.name: getattr(uncertainty, field.name) for field in dataclasses.fields(uncertainty)}
     arrays = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
@@ -93,5 +91,7 @@ def write_uncertainty(group: Group, uncertainty: Any) -> None:
     put_attributes(group, arrays=arrays, values=as_json("the uncertainty", fields))
 
 
-def read_uncertainty(node: Node) -> Any:
-    return _floor.Uncertainty(**node.mapping("values"), **{name: node.array(name) for name in node.texts("arrays")})
+def read_uncertainty(node: Node) -> Uncertainty:
+    fields = node.mapping("values")
+    fields.update((name, node.array(name)) for name in node.texts("arrays"))
+    return Uncertainty(**fields)

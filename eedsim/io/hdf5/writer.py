@@ -45,12 +45,12 @@ def writing(path: str | os.PathLike[str], kind: str, *, stream: bool = False) ->
 def put_attributes(node: Group, **values: str | float | Sequence[str] | ArrayLike) -> None:
     """Numbers, arrays, texts and lists of texts."""
     for name, value in values.items():
-        node.attrs[name] = _storable(name, value)
+        node.attrs[name] = storable(name, value)
 
 
 def put_array(group: Group, name: str, value: ArrayLike | Sequence[str], /, **attributes: Any) -> Group:
     """A dataset of numbers or texts with its attributes, such as unit="MW". `name` is ours, never a user's."""
-    array = _storable(name, value)
+    array = storable(name, value)
     if array.size and array.ndim:
         rows = min(len(array), max(1, _CHUNK_BYTES * len(array) // array.nbytes))
         pieces = -(-len(array) // rows)
@@ -81,7 +81,7 @@ def _listed(value: object) -> object:
     raise TypeError(f"it holds a {type(value).__name__}")
 
 
-def _storable(name: str, value: Any) -> Any:
+def storable(name: str, value: Any) -> Any:
     if isinstance(value, str):
         return _encoded(name, [value]).reshape(())
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):

@@ -1,0 +1,211 @@
+"""The two kinds of file in a study's folder: its definition, and parts that hold many runs each."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._typing import Floats
+from eedsim._version import __version__
+from eedsim.errors import InputError
+from eedsim.io.hdf5.fronts import read_front, read_named, write_front, write_named
+from eedsim.io.hdf5.problems import read_problem, write_problem
+from eedsim.io.hdf5.reader import Node, from_json, reading
+from eedsim.io.hdf5.writer import Group, as_json, put_array, put_attributes, put_pieces, storable, writing
+from eedsim.optimizers import Result
+from eedsim.pareto import Front
+from eedsim.problem import Problem
+
+MOST_RUNS = 10_000_000
+
+_TEXTS = ("optimizer", "settings", "version", "note")
+_NUMBERS = {"seed": "iu", "evaluations": "iu", "seconds": "f"}
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """Which runs a study has. A run's number is its place in an array of `shape`, in C order."""
+
+    problems: Mapping[str, Problem]
+    optimizers: Mapping[str, Mapping[str, Any]]  # each one's "type" and "settings"
+    seeds: NDArray[np.int64]
+    demands: Floats | None
+    token: str = ""  # drawn for each folder, and repeated in its parts
+    version: str = __version__
+
+    def __post_init__(self) -> None:
+        if not 0 < self.count <= MOST_RUNS:
+            raise InputError(f"the study has {self.count:,} runs; allowed: 1 to {MOST_RUNS:,}")
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Problems, periods, optimizers and seeds."""
+        periods = 1 if self.demands is None else len(self.demands)
+        return len(self.problems), periods, len(self.optimizers), len(self.seeds)
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    def place(self, number: int) -> tuple[int, int, int, int]:
+        _, periods, optimizers, seeds = self.shape
+        rest, seed = divmod(number, seeds)
+        rest, optimizer = divmod(rest, optimizers)
+        return *divmod(rest, periods), optimizer, seed
+
+
+class Solved(NamedTuple):
+    """A run's Result without its problem, as plain arrays, texts and numbers."""
+
+    number: int
+    facts: dict[str, Any]
+    front: dict[str, Any]
+    history: dict[str, NDArray[Any]]
+
+    @classmethod
+    def of(cls, number: int, result: Result) -> "Solved":
+        """It raises an InputError now for whatever would later spoil the writing of a whole part."""
+        facts = {name: getattr(result, name) for name in (*_TEXTS, *_NUMBERS)}
+        facts |= {"settings": as_json("settings", result.settings), "seconds": float(result.seconds)}
+        history = {name: np.atleast_1d(storable(name, array)) for name, array in result.history.items()}
+        storable("a name or note", [*history, *result.front.details, result.note])
+        return cls(number, facts, vars(result.front) | {"details": dict(result.front.details)}, history)
+
+    def arrays(self) -> list[NDArray[Any]]:
+        front = self.front
+        return [front["objectives"], front["dispatch"], *front["details"].values(), *self.history.values()]
+
+    def layout(self) -> tuple[object, ...]:
+        """Runs of the same layout can be stored end to end."""
+        names = (self.front["objective_names"], self.front["objective_units"], self.front["details"], self.history)
+        return *map(tuple, names), *((array.shape[1:], array.dtype) for array in self.arrays())
+
+    def result(self, front: Front, problem: Problem) -> Result:
+        facts: dict[str, Any] = self.facts | {"settings": from_json("settings", self.facts["settings"])}
+        history = {name: array.copy() for name, array in self.history.items()}
+        return Result(front=front, problem=problem, history=history, **facts)
+
+
+class Failed(NamedTuple):
+    number: int
+    error: str  # the exception's type
+    reason: str
+
+
+Outcome = Solved | Failed
+
+
+def write_definition(path: Path, definition: Definition) -> None:
+    with writing(path, "study") as file:
+        put_attributes(file, token=definition.token)
+        put_array(file, "seeds", definition.seeds)
+        put_attributes(file, sweep=definition.demands is not None)
+        if definition.demands is not None:
+            put_array(file, "demands", definition.demands, unit="MW")
+        for group, problem in _named_groups(file, "problems", definition.problems):
+            write_problem(group, problem)
+        for group, optimizer in _named_groups(file, "optimizers", definition.optimizers):
+            put_attributes(group, type=optimizer["type"], settings=as_json("settings", optimizer["settings"]))
+
+
+def read_definition(path: Path) -> Definition:
+    with reading(path, "study") as root:
+        demands = root.array("demands", "f") if root.attribute("sweep", "b", 0) else None
+        if demands is not None and demands.ndim not in (1, 2):
+            raise InputError(f"/demands has shape {demands.shape}; allowed: 1 or 2 dimensions")
+        return Definition(
+            problems={node.text("name"): read_problem(node) for node in root.child("problems").numbered()},
+            optimizers={
+                node.text("name"): {"type": node.text("type"), "settings": node.mapping("settings")}
+                for node in root.child("optimizers").numbered()
+            },
+            seeds=root.array("seeds", "i", 1),
+            demands=demands,
+            token=root.text("token"),
+            version=root.text("written_by"),
+        )
+
+
+def write_part(path: Path, definition: Definition, batches: Iterable[list[Solved]], failures: list[Failed]) -> None:
+    """Each batch holds runs of one layout."""
+    with writing(path, "study runs") as file:
+        put_attributes(file, token=definition.token)
+        for group, runs in _numbered_groups(file, "batches", list(batches)):
+            put_array(group, "run", np.array([run.number for run in runs], np.int64))
+            for name, values in _by_key([run.facts for run in runs]).items():
+                put_array(group, name, values)
+            front = _by_key([run.front for run in runs])
+            front |= {name: front[name][0] for name in ("objective_names", "objective_units")}
+            front["details"] = _by_key(front["details"])
+            write_front(group.create_group("front"), put_pieces, **front)
+            write_named(group.create_group("history"), put_pieces, _by_key([run.history for run in runs]))
+        group = file.create_group("failures")
+        put_array(group, "run", np.array([failure.number for failure in failures], np.int64))
+        put_array(group, "error", [failure.error for failure in failures])
+        put_array(group, "reason", [failure.reason for failure in failures])
+
+
+def read_part_index(path: Path, definition: Definition) -> tuple[list[int], list[int]]:
+    """The numbers of a part's solved runs, and of its failed ones."""
+    with reading(path, "study runs") as root:
+        _check_token(root, definition)
+        solved = [number for batch in root.child("batches").numbered() for number in _numbers(batch, definition)]
+        return solved, _numbers(root.child("failures"), definition)
+
+
+def read_part(path: Path, definition: Definition) -> dict[int, Outcome]:
+    with reading(path, "study runs") as root:
+        _check_token(root, definition)
+        outcomes: list[Outcome] = [run for node in root.child("batches").numbered() for run in _batch(node, definition)]
+        failures = root.child("failures")
+        columns = _numbers(failures, definition), failures.strings("error"), failures.strings("reason")
+        outcomes += map(Failed._make, zip(*columns, strict=True))
+        return {outcome.number: outcome for outcome in outcomes}
+
+
+def _batch(node: Node, definition: Definition) -> Iterator[Solved]:
+    numbers = _numbers(node, definition)
+    facts: dict[str, list[Any]] = {name: node.strings(name) for name in _TEXTS}
+    facts |= {name: node.array(name, kinds, 1).tolist() for name, kinds in _NUMBERS.items()}
+    front = read_front(node.child("front"), lambda dataset: dataset.pieces(len(numbers)))
+    history = read_named(node.child("history"), lambda dataset: dataset.pieces(len(numbers)))
+    for row, number in enumerate(numbers):
+        own = {name: front[name][row] for name in ("objectives", "dispatch")} | {"details": _row(front["details"], row)}
+        yield Solved(number, _row(facts, row), front | own, _row(history, row))
+
+
+def _check_token(root: Node, definition: Definition) -> None:
+    if root.text("token") != definition.token:
+        raise InputError("these runs belong to another study")
+
+
+def _numbers(node: Node, definition: Definition) -> list[int]:
+    numbers = node.array("run", "i", 1)
+    if len(numbers) and not 0 <= numbers.min() <= numbers.max() < definition.count:
+        raise InputError(f"{node.path}/run holds a number outside 0 to {definition.count - 1:,}")
+    return numbers.tolist()
+
+
+def _numbered_groups(parent: Group, name: str, items: list[Any]) -> Iterator[tuple[Group, Any]]:
+    group = parent.create_group(name)
+    put_attributes(group, count=len(items))
+    return ((group.create_group(str(number)), item) for number, item in enumerate(items))
+
+
+def _named_groups(parent: Group, name: str, items: Mapping[str, Any]) -> Iterator[tuple[Group, Any]]:
+    for group, (label, item) in _numbered_groups(parent, name, list(items.items())):
+        put_attributes(group, name=label)
+        yield group, item
+
+
+def _by_key(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def _row(columns: Mapping[str, list[Any]], row: int) -> dict[str, Any]:
+    return {name: column[row] for name, column in columns.items()}

@@ -1,0 +1,163 @@
+"""Checks what a user gives a Study, and tells how two studies differ."""
+
+import functools
+import inspect
+import itertools
+import json
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eedsim._checks import check_choice, check_finite, check_floats, check_integer
+from eedsim._typing import Floats
+from eedsim.errors import InputError
+from eedsim.io.hdf5.problems import describe_problem
+from eedsim.io.hdf5.studies import MOST_RUNS, Definition
+from eedsim.io.hdf5.writer import as_json, storable
+from eedsim.model._record import Record, printable, read_only
+from eedsim.optimizers import Optimizer, Result, solve
+from eedsim.problem import Problem
+
+Method: TypeAlias = Optimizer | Callable[..., Result]
+
+_LARGEST_SEED = np.iinfo(np.int64).max
+SOLVE_SETTINGS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(solve).parameters.items()
+    if name not in ("problem", "seed", "callback", "progress")
+}
+
+
+def check_problems(given: object) -> dict[str, Problem]:
+    def name_of(problem: object) -> str:
+        if not isinstance(problem, Problem):
+            raise InputError(f"a problem is {reprlib.repr(problem)}; allowed: a Problem, such as Problem(case)")
+        storable("an objective's name or unit", [*problem.objective_names, *problem.objective_units])
+        return problem.case.name
+
+    return _named("problems", given, name_of)
+
+
+def check_methods(given: object) -> dict[str, Method]:
+    return _named("optimizers", solve if given is None else given, lambda item: describe_method(item)["type"].lower())
+
+
+def describe_method(method: object) -> dict[str, Any]:
+    """Its type and settings, as they are stored."""
+    if isinstance(method, Optimizer):
+        name, settings = type(method).__name__, method.settings
+    elif method is solve or (isinstance(method, functools.partial) and method.func is solve and not method.args):
+        name, settings = "solve", SOLVE_SETTINGS | getattr(method, "keywords", {})
+        for key in settings:
+            check_choice("a setting of solve", key, SOLVE_SETTINGS)
+        check_integer("points", settings["points"], 1)
+    else:
+        raise InputError(
+            f"an optimizer is {reprlib.repr(method)}; allowed: an Optimizer such as NSGA2(), solve, "
+            "or functools.partial(solve, points=20)"
+        )
+    return {"type": name, "settings": json.loads(as_json("settings", settings))}
+
+
+def check_seeds(given: object) -> NDArray[np.int64]:
+    if not isinstance(given, Iterable) or isinstance(given, str | bytes) or getattr(given, "ndim", 1) != 1:
+        raise InputError(f"seeds is {reprlib.repr(given)}; allowed: whole numbers, such as range(10) or [1]")
+    if isinstance(given, range) and given[MOST_RUNS:]:
+        raise InputError(f"seeds is {given}; allowed: at most {MOST_RUNS:,}")
+    listed = itertools.islice(given, MOST_RUNS + 1)
+    seeds = np.fromiter((check_integer("a seed", seed, 0, _LARGEST_SEED) for seed in listed), np.int64)
+    if not len(seeds) or len(np.unique(seeds)) < len(seeds):
+        raise InputError(f"seeds is {reprlib.repr(seeds.tolist())}; allowed: one or more, each once")
+    return read_only(seeds)
+
+
+def check_demands(given: ArrayLike | None, problems: Mapping[str, Problem]) -> Floats | None:
+    if given is None:
+        return None
+    demands = check_finite("demands", check_floats("demands", given))
+    if demands.ndim not in (1, 2) or not demands.size:
+        raise InputError(f"demands has shape {demands.shape}; allowed: (periods,) or (periods, buses)")
+    for name, problem in problems.items():
+        buses = 0 if problem.case.network is None else len(problem.case.network.buses)
+        if demands.ndim == 2 and demands.shape[1] != buses:
+            has = f"has {buses} buses" if buses else "has no network, and takes only totals"
+            raise InputError(f"demands has loads for {demands.shape[1]} buses, but problem {name!r} {has}")
+        if (kind := type(problem.with_case(problem.case))) is not type(problem):
+            raise InputError(
+                f"problem {name!r} is a {type(problem).__name__}, but its with_case gives a {kind.__name__}; "
+                "a sweep needs a with_case that keeps the class"
+            )
+    return read_only(demands.copy())
+
+
+def at_demand(problem: Problem, demand: Floats) -> Problem:
+    """The problem at a total demand, or at a load for each bus. A bus that had a load keeps its power factor."""
+    case, network = problem.case, problem.case.network
+    if network is None or not np.ndim(demand):
+        return problem.with_case(case.with_demand(float(np.sum(demand))))
+    buses = network.buses
+    scale = np.divide(demand, buses.load_p, out=np.ones(len(buses)), where=buses.load_p != 0)
+    buses = buses.replace(load_p=demand, load_q=buses.load_q * scale)
+    return problem.with_case(case.replace(network=network.replace(buses=buses)))
+
+
+def differences(stored: Definition, given: Definition) -> Iterator[str]:
+    return _differences("", _outline(stored), _outline(given))
+
+
+def _outline(definition: Definition) -> dict[str, Any]:
+    problems = {
+        name: {"case": problem.case, "uncertainty": getattr(problem, "uncertainty", None)} | describe_problem(problem)
+        for name, problem in definition.problems.items()
+    }
+    return {
+        "the list of problems": list(problems),
+        "the list of optimizers": list(definition.optimizers),
+        "problems": problems,
+        "optimizers": dict(definition.optimizers),
+        "seeds": definition.seeds,
+        "demands": definition.demands,
+    }
+
+
+def _differences(where: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, Record) and isinstance(new, Record):
+        old, new = old._fields(), new._fields()
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            if where not in (".problems", ".optimizers") or (key in old and key in new):
+                yield from _differences(f"{where}.{key}", old.get(key), new.get(key))
+    elif (before := _text(old)) != (after := _text(new)):
+        shown = f"was {before} and is now {after}" if len(before + after) < 160 else "has changed"
+        yield f"{where[1:]} {shown}"
+
+
+def _text(value: Any) -> str:
+    """Equal only for equal values, NaN included."""
+    if isinstance(value, np.ndarray):
+        if value.size > 1000:
+            return f"{value.shape} {hash((value + 0.0 if value.dtype.kind == 'f' else value).tobytes()):<160}"
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _named(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:
+    """From a mapping, or from a list or a single item, which are given their own names."""
+    if isinstance(given, Mapping):
+        for item in given.values():
+            name_of(item)
+        pairs = list(given.items())
+    else:
+        pairs = [(name_of(item), item) for item in (given if isinstance(given, list | tuple) else [given])]
+    names = [name for name, _ in pairs]
+    for name in names:
+        if not isinstance(name, str) or not name or printable(name) != name:
+            raise InputError(f"one of the {what} is named {reprlib.repr(name)}; allowed: printable text")
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"the {what} are named {names}; allowed: one or more, in a dict if their names would repeat")
+    return dict(pairs)

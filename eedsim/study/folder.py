@@ -1,0 +1,200 @@
+"""A study's folder: its one writer, which runs it holds, and the recording of new ones.
+
+Runs gather in a part, which is written anew at each checkpoint until it is full. Every file is replaced in one step, so
+a reader, or the next writer after a crash, sees only whole files.
+"""
+
+import contextlib
+import dataclasses
+import errno
+import itertools
+import os
+import re
+import secrets
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from eedsim._version import __version__
+from eedsim.errors import InputError, notify
+from eedsim.io.atomic import PARTIAL_FILES
+from eedsim.io.hdf5 import studies
+from eedsim.io.hdf5.studies import Definition, Failed, Outcome, Solved
+from eedsim.study.definition import differences
+
+DEFINITION, RUNS, SUMMARY, _LOCK = "study.h5", "runs", "summary.csv", ".lock"
+
+_PART = re.compile(r"[0-9]{6,9}\.h5")
+_PART_BYTES, _PART_RUNS, _PART_BATCHES = 2**23, 2000, 32
+_CHECKPOINT_SECONDS = 1.0
+_WORK_PER_WRITE = 40  # so checkpoints take at most a fortieth of the time
+_BYTES_PER_SECOND = 2**20  # the most that rewriting a part may cost the disk
+
+_held: set[tuple[int, int]] = set()  # a POSIX lock does not keep out other threads of the process that holds it
+_held_guard = threading.Lock()
+
+
+class Index:
+    """For each run, the part that holds it, or -1, and whether it failed. A later part overrules an earlier one."""
+
+    def __init__(self, folder: Path, definition: Definition) -> None:
+        self.paths = _parts(folder)
+        self.part = np.full(definition.count, -1, np.int32)
+        self.failed = np.zeros(definition.count, bool)
+        for position, path in enumerate(self.paths):
+            with damaged_part():
+                solved, failed = studies.read_part_index(path, definition)
+            self.part[solved + failed] = position
+            self.failed[solved], self.failed[failed] = False, True
+
+
+@contextlib.contextmanager
+def damaged_part() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if "newer release" in str(error):
+            raise
+        raise InputError(f"{error}. Remove that file, and running the study again makes its runs anew") from None
+
+
+@contextlib.contextmanager
+def opened_for_writing(folder: Path, definition: Definition) -> Iterator[Definition]:
+    """Lock the folder, start it or check that it holds this study, and give the definition with the folder's token."""
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_locked(folder))
+            token = _resume(folder, definition) if (folder / DEFINITION).exists() else _begin(folder, definition)
+            (folder / RUNS).mkdir(exist_ok=True)
+            for partial in (folder / RUNS).glob(PARTIAL_FILES):
+                partial.unlink()
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as a study's folder: {error.strerror}") from None
+        yield dataclasses.replace(definition, token=token)
+
+
+class Recorder:
+    """Gathers outcomes, and writes them often enough that a crash loses only seconds of work."""
+
+    _bytes: int
+    _runs: int
+    _written: int  # how many of the part's runs are on disk
+
+    def __init__(self, folder: Path, definition: Definition) -> None:
+        self._folder, self._definition = folder, definition
+        self._numbers = itertools.count(max((int(path.stem) for path in _parts(folder)), default=0) + 1)
+        self._due = time.monotonic() + _CHECKPOINT_SECONDS
+        self._start_part()
+
+    def add(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Failed):
+            self._failures.append(outcome)
+        else:
+            self._batches.setdefault(outcome.layout(), []).append(outcome)
+            self._bytes += sum(array.nbytes for array in outcome.arrays()) + len(outcome.facts["settings"])
+        self._runs += 1
+        if self._bytes >= _PART_BYTES or self._runs >= _PART_RUNS or len(self._batches) >= _PART_BATCHES:
+            with _uninterrupted():
+                self.write()
+                self._start_part()
+
+    def write_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.write()
+
+    def write(self) -> None:
+        if self._written == self._runs:
+            return
+        start = time.monotonic()
+        with _uninterrupted():
+            with contextlib.suppress(OSError):
+                (self._folder / SUMMARY).unlink()  # so a summary that exists is never out of date
+            studies.write_part(self._path, self._definition, filter(None, self._batches.values()), self._failures)
+            self._written = self._runs
+        now = time.monotonic()
+        self._due = now + max(_CHECKPOINT_SECONDS, _WORK_PER_WRITE * (now - start), self._bytes / _BYTES_PER_SECOND)
+
+    def _start_part(self) -> None:
+        self._path = self._folder / RUNS / f"{next(self._numbers):06}.h5"
+        self._batches: dict[object, list[Solved]] = {}
+        self._failures: list[Failed] = []
+        self._bytes = self._runs = self._written = 0
+
+
+def _parts(folder: Path) -> list[Path]:
+    paths = (path for path in (folder / RUNS).glob("*.h5") if _PART.fullmatch(path.name))
+    return sorted(paths, key=lambda path: int(path.stem))
+
+
+def _begin(folder: Path, definition: Definition) -> str:
+    if _parts(folder) or (folder / SUMMARY).exists():
+        raise InputError(f"{folder} has no {DEFINITION}, but holds {SUMMARY} or {RUNS}/ already; use another folder")
+    token = secrets.token_hex(16)
+    with _uninterrupted():
+        studies.write_definition(folder / DEFINITION, dataclasses.replace(definition, token=token))
+    return token
+
+
+def _resume(folder: Path, definition: Definition) -> str:
+    stored = studies.read_definition(folder / DEFINITION)
+    if changes := list(itertools.islice(differences(stored, definition), 3)):
+        raise InputError(f"{folder} holds a different study: {'; '.join(changes)}. Undo that, or use another folder")
+    if stored.version != __version__:
+        notify(f"{folder} was started with eedsim {stored.version}; any new runs are made with {__version__}")
+    return stored.token
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process ends, so a killed study leaves none behind."""
+    busy = InputError(f"{folder} is being written by another run of the study; wait for it, or use another folder")
+    status = folder.stat()
+    identity = status.st_dev, status.st_ino
+    with _held_guard:
+        if identity in _held:
+            raise busy
+        _held.add(identity)
+    try:
+        with (folder / _LOCK).open("ab") as file:
+            try:
+                _lock(file.fileno())
+            except OSError as error:
+                if error.errno in (errno.EACCES, errno.EAGAIN):
+                    raise busy from None
+                notify(f"{folder} cannot be locked ({os.strerror(error.errno or 0)}): let only one process write to it")
+            yield
+    finally:
+        _held.discard(identity)
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # unlike flock, not inherited by forked workers
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends. It would waste the write, or be swallowed by h5py's finalisers."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    caught = []
+    handler = signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,220 @@
+"""Reads a study's folder."""
+
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eedsim._checks import check_choice, check_integer
+from eedsim._typing import Floats
+from eedsim.errors import EedsimError, InfeasibleError, InputError
+from eedsim.io.files import as_path, located
+from eedsim.io.hdf5 import studies
+from eedsim.io.hdf5.problems import notify_of_subclass
+from eedsim.io.hdf5.studies import Definition, Failed, Outcome, Solved
+from eedsim.model.network import ISOLATED
+from eedsim.optimizers import Result
+from eedsim.pareto import Front, FuzzyCompromise
+from eedsim.pareto.metrics.indicators import Points
+from eedsim.problem import Problem
+from eedsim.study.comparison import Entry, check_references, compare_runs
+from eedsim.study.folder import DEFINITION, Index, damaged_part
+from eedsim.study.work import quietly_at_demand
+
+_PARTS_KEPT = 3  # runs finish nearly in order, so reading them in order goes back and forth between few parts
+
+
+class RunKey(NamedTuple):
+    """Which run of a study: the arguments of `StudyResults.result`. The period is None without a sweep."""
+
+    problem: str
+    optimizer: str
+    seed: int
+    period: int | None
+
+
+class StudyResults:
+    """The runs in a study's folder, from `Study.run` or `load_study`. They are read as they are asked for.
+
+    Its length is the number of runs that have a result. Runs that end after it was made are not seen.
+
+    Attributes:
+        folder: Where the study is.
+        problems: By name, at their own demand.
+        optimizers: By name, each one's "type" and "settings".
+        seeds: In the study's order.
+        demands: Those of the sweep in MW, one row a period; or None.
+        pending: How many runs have neither a result nor a recorded failure.
+    """
+
+    def __init__(self, folder: Path, definition: Definition) -> None:
+        self.folder = folder
+        self.problems: Mapping[str, Problem] = MappingProxyType(definition.problems)
+        self.optimizers: Mapping[str, Mapping[str, Any]] = MappingProxyType(definition.optimizers)
+        self.seeds: tuple[int, ...] = tuple(definition.seeds.tolist())
+        self.demands: Floats | None = definition.demands
+        self._definition, self._index = definition, Index(folder, definition)
+        self.pending = int(np.count_nonzero(self._index.part < 0))
+        self._names = list(self.problems), list(self.optimizers)
+        self._parts: dict[int, dict[int, Outcome]] = {}
+        self._swept: dict[tuple[str, int], Problem] = {}
+
+    def result(
+        self,
+        problem: str | None = None,
+        optimizer: str | None = None,
+        seed: int | None = None,
+        period: int | None = None,
+    ) -> Result:
+        """One run. An argument may be left out if the study has only one choice for it.
+
+        Args:
+            period: The row of the study's `demands`, from 0.
+
+        Raises:
+            EedsimError: With the reason, if the run failed (an InfeasibleError if it found nothing feasible), or if it
+                has not been made yet.
+        """
+        shape = self._definition.shape
+        for name, value, choices in zip(RunKey._fields, (problem, optimizer, seed, period), (0, 2, 3, 1), strict=True):
+            if value is None and shape[choices] > 1:
+                raise InputError(f"{name} is not given, but the study has {shape[choices]:,} to choose from")
+        seeds = np.flatnonzero(
+            self._definition.seeds == (self.seeds[0] if seed is None else check_integer("seed", seed))
+        )
+        if not len(seeds):
+            raise InputError(
+                f"seed is {seed}; allowed: one of the study's, from {min(self.seeds)} to {max(self.seeds)}"
+            )
+        place = (
+            0 if problem is None else self._names[0].index(check_choice("problem", problem, self.problems)),
+            0 if period is None else check_integer("period", period, 0, shape[1] - 1),
+            0 if optimizer is None else self._names[1].index(check_choice("optimizer", optimizer, self.optimizers)),
+            int(seeds[0]),
+        )
+        return self._result(int(np.ravel_multi_index(place, shape)))
+
+    def items(self) -> Iterator[tuple[RunKey, Result]]:
+        """Each run that has a result, one at a time, after its (problem, optimizer, seed, period)."""
+        for number in map(int, np.flatnonzero((self._index.part >= 0) & ~self._index.failed)):
+            yield self._key(number), self._result(number)
+
+    @functools.cached_property
+    def failures(self) -> dict[RunKey, str]:
+        """The reason for each failed run, by its (problem, optimizer, seed, period)."""
+        failed = map(self._outcome, map(int, np.flatnonzero(self._index.failed)))
+        return {self._key(run.number): _reason(run) for run in failed if isinstance(run, Failed)}
+
+    def summary(self) -> Iterator[dict[str, Any]]:
+        """The rows of summary.csv, one a run, with None where a figure is missing. `pandas.DataFrame` takes them."""
+        names = dict.fromkeys(name for problem in self.problems.values() for name in problem.objective_names)
+        figures = [f"{kind}_{name}" for kind in ("least", "compromise") for name in names]
+        blank = dict.fromkeys(["points", "evaluations", "seconds", *figures, "reason"])
+        decision = FuzzyCompromise()
+        for number in range(self._definition.count):
+            key, outcome = self._key(number), self._outcome(number)
+            row = {"run": number, **key._asdict(), "demand": self._demand(key), "status": "pending", **blank}
+            if isinstance(outcome, Failed):
+                row |= {"status": "failed", "reason": _reason(outcome)}
+            elif outcome is not None:
+                front = self._front(outcome)
+                row |= {"status": "solved", "points": len(front)}
+                row |= {name: outcome.facts[name] for name in ("evaluations", "seconds")}
+                least, chosen = front.objectives.min(axis=0).tolist(), decision.choose(front).objectives.tolist()
+                for name, low, value in zip(front.objective_names, least, chosen, strict=True):
+                    row[f"least_{name}"], row[f"compromise_{name}"] = low, value
+            yield row
+
+    def compare(self, *, reference: Points | Mapping[str, Points] | None = None) -> list[dict[str, Any]]:
+        """Compare the optimizers on each problem and period, from the runs that have a result. See `compare`."""
+        references = check_references(reference, self.problems, self._definition.shape[1])
+        size = len(self.optimizers) * len(self.seeds)
+        comparisons = []
+        for start in range(0, self._definition.count, size):
+            runs: dict[str, dict[int, Entry]] = {name: {} for name in self.optimizers}
+            failures = []
+            for number in range(start, start + size):
+                key, outcome = self._key(number), self._outcome(number)
+                if isinstance(outcome, Failed):
+                    failures.append({"optimizer": key.optimizer, "seed": key.seed, "reason": _reason(outcome)})
+                elif outcome is not None:
+                    runs[key.optimizer][key.seed] = Entry(self._front(outcome), outcome.facts)
+            problem = self.problems[key.problem]
+            heading: dict[str, Any] = {"problem": key.problem, "period": key.period, "demand": self._demand(key)}
+            heading |= {
+                "objective_names": list(problem.objective_names),
+                "objective_units": list(problem.objective_units),
+            }
+            comparisons.append(heading | compare_runs(runs, references.get(key.problem)) | {"failures": failures})
+        return comparisons
+
+    def __len__(self) -> int:
+        return self._definition.count - self.pending - int(self._index.failed.sum())
+
+    def __repr__(self) -> str:
+        counts = f"{len(self):,} solved, {self._index.failed.sum():,} failed, {self.pending:,} pending"
+        return f"<StudyResults in {str(self.folder)!r}: {counts}>"
+
+    def _key(self, number: int) -> RunKey:
+        problem, period, optimizer, seed = self._definition.place(number)
+        swept = self.demands is not None
+        return RunKey(self._names[0][problem], self._names[1][optimizer], self.seeds[seed], period if swept else None)
+
+    def _demand(self, key: RunKey) -> float:
+        case = self.problems[key.problem].case
+        if self.demands is None:
+            return case.demand
+        loads = self.demands[key.period]
+        if loads.ndim and case.network is not None and len(loads) == len(case.network.buses):
+            loads = loads[case.network.buses.kind != ISOLATED]
+        return float(loads.sum())
+
+    def _outcome(self, number: int) -> Outcome | None:
+        if (part := int(self._index.part[number])) < 0:
+            return None
+        with damaged_part():
+            outcomes = self._parts.pop(part, None) or studies.read_part(self._index.paths[part], self._definition)
+        self._parts = dict([*self._parts.items(), (part, outcomes)][-_PARTS_KEPT:])
+        return outcomes.get(number)
+
+    def _front(self, run: Solved) -> Front:
+        problem = self.problems[self._key(run.number).problem]
+        with located(self._index.paths[self._index.part[run.number]]):
+            front = Front(**run.front)
+            if front.objective_names != problem.objective_names or front.dispatch.shape[1] != len(problem.lower):
+                raise InputError(f"run {run.number} does not fit its problem's objectives and units")
+        return front
+
+    def _result(self, number: int) -> Result:
+        key, outcome = self._key(number), self._outcome(number)
+        run = "the run of " + ", ".join(f"{name} {part!r}" for name, part in key._asdict().items() if part is not None)
+        if outcome is None:
+            raise EedsimError(f"{run} has not been made yet; run the study again to resume it")
+        if isinstance(outcome, Failed):
+            error = InfeasibleError if outcome.error == "InfeasibleError" else EedsimError
+            raise error(f"{run} failed with {_reason(outcome)}")
+        problem = self.problems[key.problem]
+        if self.demands is not None and key.period is not None:
+            if (place := (key.problem, key.period)) not in self._swept:
+                self._swept = {place: quietly_at_demand(problem, self.demands[key.period])}
+            problem = self._swept[place]
+        return outcome.result(self._front(outcome), problem)
+
+
+def load_study(folder: str | os.PathLike[str]) -> StudyResults:
+    """Open a study's folder: finished, interrupted or still being written, and from this release or any before it."""
+    path = as_path("folder", folder).absolute()
+    if not os.path.isfile(path / DEFINITION):
+        raise InputError(f"{path} is not a study's folder: it has no {DEFINITION}")
+    definition = studies.read_definition(path / DEFINITION)
+    for problem in definition.problems.values():
+        notify_of_subclass(problem)
+    return StudyResults(path, definition)
+
+
+def _reason(failure: Failed) -> str:
+    return f"{failure.error}: {failure.reason}"

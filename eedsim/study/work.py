@@ -1,0 +1,97 @@
+"""Does a study's runs, in whichever process it finds itself."""
+
+import copy
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from eedsim._typing import Floats
+from eedsim.errors import EedsimWarning, InputError
+from eedsim.io.hdf5.studies import Failed, Outcome, Solved
+from eedsim.model._record import printable
+from eedsim.optimizers import Optimizer
+from eedsim.problem import Problem
+from eedsim.study.definition import Method, at_demand
+from eedsim.study.local_pool import PICKLING_ADVICE
+
+Cargo = bytes | tuple[Problem, Sequence[Method]]
+
+TASK_SECONDS = 0.25  # long enough to hide an executor's overhead, short enough to share the work evenly
+
+_LONGEST_REASON = 1500
+_KEPT = 2  # problems: runs come in their order, so only two overlap
+_kept = threading.local()
+_filters_guard = threading.Lock()  # catch_warnings is not safe among threads
+
+
+class Job(NamedTuple):
+    """One run of a problem."""
+
+    number: int
+    period: int
+    demand: Floats | None
+    method: int
+    seed: int
+
+
+class Runner:
+    """One problem and the study's optimizers."""
+
+    def __init__(self, problem: Problem, methods: Sequence[Method]) -> None:
+        self._problem, self._methods = problem, methods
+        self._period, self._swept = -1, problem
+
+    def __call__(self, job: Job) -> Outcome:
+        method = self._methods[job.method]
+        try:
+            run = method.run if isinstance(method, Optimizer) else method
+            return Solved.of(job.number, run(self._problem_for(job), seed=job.seed, progress=False))
+        except Exception as error:
+            return failure(job.number, error)
+
+    def _problem_for(self, job: Job) -> Problem:
+        if job.demand is not None and job.period != self._period:
+            self._swept, self._period = quietly_at_demand(self._problem, job.demand), job.period
+        return self._swept
+
+
+def quietly_at_demand(problem: Problem, demand: Floats) -> Problem:
+    with _filters_guard, warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given when it was built
+        return at_demand(problem, demand)
+
+
+def failure(number: int, error: BaseException) -> Failed:
+    return Failed(number, type(error).__name__, printable(error)[:_LONGEST_REASON])
+
+
+def do_jobs(key: str, cargo: Cargo | None, jobs: list[Job]) -> tuple[list[Outcome], float] | None:
+    """A worker's task: the outcomes of the first jobs, as many as fit in its time, and the seconds that they took.
+
+    The worker keeps the cargo, a problem and the optimizers, under its key. None asks for it to be sent.
+    """
+    runners: dict[str, Runner] = vars(_kept).setdefault("runners", {})
+    if key not in runners:
+        if cargo is None:
+            return None
+        runners[key] = _unpack(cargo)
+        if len(runners) > _KEPT:
+            del runners[next(iter(runners))]
+    outcomes, start = [], time.monotonic()
+    for job in jobs:
+        outcomes.append(runners[key](job))
+        if time.monotonic() - start > 2 * TASK_SECONDS:
+            break
+    return outcomes, time.monotonic() - start
+
+
+def _unpack(cargo: Cargo) -> Runner:
+    with _filters_guard, warnings.catch_warnings(action="ignore", category=EedsimWarning):
+        if not isinstance(cargo, bytes):
+            return Runner(copy.copy(cargo[0]), cargo[1])  # a thread gets kernels of its own
+        try:
+            return Runner(*pickle.loads(cargo))
+        except (AttributeError, ImportError) as error:
+            raise InputError(f"a worker cannot find part of the study ({error}); {PICKLING_ADVICE}") from None
