@@ -4,6 +4,7 @@ from eedsim.optimizers import operators
 from eedsim.optimizers.base import Optimizer
 from eedsim.optimizers.bsa import BSA
 from eedsim.optimizers.epsilon_ga import EpsilonGA
+from eedsim.optimizers.exact import EpsilonConstraint, ValvePointSearch
 from eedsim.optimizers.ga import GA
 from eedsim.optimizers.mode import MODE
 from eedsim.optimizers.mopso import MOPSO
@@ -25,10 +26,12 @@ __all__ = [
     "NSGA",
     "NSGA2",
     "SPEA",
+    "EpsilonConstraint",
     "EpsilonGA",
     "Optimizer",
     "Result",
     "Run",
+    "ValvePointSearch",
     "operators",
     "price_penalty_factor",
     "solve",
