@@ -1,11 +1,13 @@
 """Checks of users' options and arrays. Each returns the clean value, or raises an InputError that says why not."""
 
 import difflib
+import importlib
 import math
 import numbers
 import reprlib
 import secrets
 from collections.abc import Collection, Sequence
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,6 +99,15 @@ def check_finite(name: str, array: Floats) -> Floats:
         where = tuple(np.argwhere(~finite)[0].tolist())
         raise InputError(f"{name}{list(where) or ''} is {array[where]}; allowed: a finite number")
     return array
+
+
+def import_extra(module: str, purpose: str, package: str | None = None) -> ModuleType:
+    """An optional dependency, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = package or module.partition(".")[0]
+        raise InputError(f'{purpose} needs {package}, which is not installed: pip install "{package}"') from None
 
 
 def abridged(items: Sequence[object], most: int = 8) -> str:

@@ -1,3 +1,16 @@
-"""Figures."""
+"""Figures. Each function draws on the matplotlib axes that it is given, or on new ones, and returns them."""
 
-__all__: list[str] = []
+from eedsim.plots.fronts import plot_dispatch, plot_front, plot_weight_sweep
+from eedsim.plots.lines import plot_loading
+from eedsim.plots.runs import plot_convergence
+from eedsim.plots.uncertainty import plot_distribution, plot_reliability
+
+__all__ = [
+    "plot_convergence",
+    "plot_dispatch",
+    "plot_distribution",
+    "plot_front",
+    "plot_loading",
+    "plot_reliability",
+    "plot_weight_sweep",
+]

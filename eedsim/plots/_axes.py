@@ -1,0 +1,74 @@
+"""What all figures share: axes, labels that keep users' text as text, and the lookup of fronts and objectives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from eedsim._checks import check_choice, import_extra
+from eedsim.errors import InputError
+from eedsim.model._record import printable
+from eedsim.optimizers import Result
+from eedsim.pareto import Front
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ALERT = "tab:red"
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
+    elif not hasattr(ax, "plot"):
+        raise InputError(f"ax is a {type(ax).__name__}; allowed: matplotlib axes, or None")
+    assert ax is not None
+    ax.grid(alpha=0.3)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is: $ would start mathematics, and a leading _ would hide a legend entry."""
+    shown = printable(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def axis_label(name: str, unit: str) -> str:
+    return literal(f"{name} ({unit})" if unit else name)
+
+
+def objective_label(front: Front, column: int) -> str:
+    return axis_label(front.objective_names[column], front.objective_units[column])
+
+
+def column_of(front: Front, name: str) -> int:
+    return front.objective_names.index(check_choice("the objective", name, front.objective_names))
+
+
+def as_front(given: object) -> Front:
+    front = given.front if isinstance(given, Result) else given
+    if not isinstance(front, Front):
+        raise InputError(f"front is a {type(given).__name__}; allowed: a Front or a Result")
+    return front
+
+
+def by_label(given: object) -> dict[str | None, object]:
+    """One thing without a label, or several with theirs."""
+    if not isinstance(given, Mapping):
+        return {None: given}
+    if not given:
+        raise InputError("there is nothing to plot: the mapping is empty")
+    return {literal(label): value for label, value in given.items()}
+
+
+def finish(ax: Axes) -> Axes:
+    """Whole values on the ticks, not an offset in the corner; and a legend if anything has a label."""
+    from matplotlib.ticker import ScalarFormatter
+
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
+    if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax

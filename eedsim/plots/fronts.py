@@ -1,0 +1,91 @@
+"""Figures of a front."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedsim.errors import InputError
+from eedsim.model._record import require_type
+from eedsim.optimizers import Result
+from eedsim.pareto import Choice, Front, Topsis
+from eedsim.plots._axes import ALERT, as_front, axes_or_new, by_label, column_of, finish, literal, objective_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS_NAMED = 10  # as many as there are colours
+
+
+def plot_front(
+    front: Front | Result | Mapping[str, Front | Result],
+    choice: Choice | None = None,
+    *,
+    objectives: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One objective against another. On a single front a third objective is shown as colour.
+
+    Args:
+        front: One, or several by label, such as {"deterministic": ..., "stochastic": ...}.
+        choice: A point to mark, from a Decision.
+        objectives: The names of two or three objectives; by default the first ones.
+        ax: Where to draw.
+    """
+    fronts = {label: as_front(each) for label, each in by_label(front).items()}
+    first = next(iter(fronts.values()))
+    names = list(first.objective_names[:3] if objectives is None else objectives)
+    if len(names) not in (2, 3):
+        raise InputError(f"the objectives are {names}; a plot of a front needs two or three")
+    columns = [column_of(first, name) for name in names]
+    ax = axes_or_new(ax)
+    for (label, each), marker in zip(fronts.items(), itertools.cycle("os^Dv")):
+        values = each.objectives[:, [column_of(each, name) for name in names]].T
+        colour = values[2] if len(names) == 3 and len(fronts) == 1 else None
+        points = ax.scatter(values[0], values[1], s=14, c=colour, marker=marker, label=label)
+        if colour is not None:
+            ax.figure.colorbar(points, ax=ax, label=objective_label(first, columns[2]))
+    if choice is not None:
+        require_type("choice", choice, Choice)
+        x, y = choice.objectives[columns[:2]]
+        ax.scatter(x, y, s=200, marker="*", color=ALERT, edgecolor="black", linewidth=0.5, label="chosen")
+    ax.set(xlabel=objective_label(first, columns[0]), ylabel=objective_label(first, columns[1]))
+    return finish(ax)
+
+
+def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each unit's output in MW along the front. Of a large fleet the ten that move most are named."""
+    require_type("result", result, Result)
+    front, names = result.front, result.problem.case.fleet.names
+    ax, along = axes_or_new(ax), front.objectives[:, 0]
+    named = np.sort(np.argsort(-np.ptp(front.dispatch, axis=0), kind="stable")[:_UNITS_NAMED])
+    marker = "o" if len(front) == 1 else None
+    if len(names) > _UNITS_NAMED:
+        ax.plot(along, np.delete(front.dispatch, named, axis=1), color="0.8", linewidth=0.6, marker=marker)
+    for unit in named:
+        ax.plot(along, front.dispatch[:, unit], marker=marker, label=literal(names[unit]))
+    if choice is not None:
+        require_type("choice", choice, Choice)
+        ax.axvline(choice.objectives[0], color="black", linestyle=":", label="chosen")
+    ax.set(xlabel=objective_label(front, 0), ylabel="output (MW)")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return finish(ax)
+
+
+def plot_weight_sweep(front: Front | Result, decision: Topsis | None = None, *, ax: Axes | None = None) -> Axes:
+    """The first two objectives of the point that TOPSIS chooses, as the first one's weight goes from 0 to 1."""
+    front, decision = as_front(front), Topsis() if decision is None else decision
+    require_type("decision", decision, Topsis)
+    if len(front.objective_names) < 2:
+        raise InputError(f"the only objective is {front.objective_names[0]!r}; a weight sweep needs two")
+    weights, chosen = decision.sweep(front, points=101)
+    ax = axes_or_new(ax)
+    for column, side in enumerate((ax, ax.twinx())):
+        side.plot(weights[:, 0], front.objectives[chosen, column], color=f"C{column}", linestyle=("-", "--")[column])
+        side.set_ylabel(objective_label(front, column), color=f"C{column}")
+        finish(side)
+    ax.set_xlabel(literal(f"weight of {front.objective_names[0]}"))
+    return ax

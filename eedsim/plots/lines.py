@@ -1,0 +1,41 @@
+"""Figures of the network."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_integer
+from eedsim.errors import InputError
+from eedsim.grid.physics import LIMIT_TOLERANCE
+from eedsim.model._record import require_type
+from eedsim.plots._axes import ALERT, axes_or_new, finish
+from eedsim.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_loading(problem: Problem, dispatch: ArrayLike, *, lines: int = 15, ax: Axes | None = None) -> Axes:
+    """The most loaded lines at one dispatch, as a percentage of their ratings. Overloads are red.
+
+    Args:
+        problem: Its security model gives the flows; if it has none, the AC load flow does.
+        dispatch: In MW, one value a unit.
+        lines: How many to show.
+        ax: Where to draw.
+    """
+    require_type("problem", problem, Problem)
+    if problem.security == "none":
+        problem = Problem(problem.case, losses="none", security="ac")
+    audit = problem.check(dispatch)
+    if any(breach.kind == "load_flow" for breach in audit.breaches):
+        raise InputError("the load flow does not converge at this dispatch, so there are no loadings to plot")
+    names = sorted(audit.loading, key=lambda name: -audit.loading[name])[: check_integer("lines", lines, 1)][::-1]
+    colours = [ALERT if audit.loading[name] > 1 + LIMIT_TOLERANCE else "C0" for name in names]
+    ax = axes_or_new(ax)
+    ax.barh(names, [100 * audit.loading[name] for name in names], color=colours)
+    ax.axvline(100, color="black", linestyle=":")
+    ax.set(xlabel="loading (% of rating)", ylabel="line")
+    return finish(ax)

@@ -1,0 +1,29 @@
+"""Figures of a run's progress."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from eedsim.errors import InputError
+from eedsim.optimizers import Result
+from eedsim.plots._axes import axes_or_new, by_label, column_of, finish, objective_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_convergence(
+    result: Result | Mapping[str, Result], *, objective: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The least feasible value of an objective, by default the first, against the evaluations of each run."""
+    ax = axes_or_new(ax)
+    for label, each in by_label(result).items():
+        if not isinstance(each, Result):
+            raise InputError(f"result is a {type(each).__name__}; allowed: a Result")
+        objective = each.front.objective_names[0] if objective is None else objective
+        column, evaluations = column_of(each.front, objective), each.history["evaluations"]
+        marker = "o" if len(evaluations) == 1 else None
+        ax.plot(evaluations, each.history["best"][:, column], drawstyle="steps-post", marker=marker, label=label)
+        ax.set(xlabel="evaluations", ylabel=f"least {objective_label(each.front, column)}")
+    return finish(ax)

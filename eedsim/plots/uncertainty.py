@@ -1,0 +1,76 @@
+"""Figures of Monte Carlo results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedsim._checks import check_integer
+from eedsim.errors import InputError
+from eedsim.model._record import require_type
+from eedsim.optimizers import Result
+from eedsim.pareto import Front
+from eedsim.plots._axes import ALERT, as_front, axes_or_new, axis_label, finish, objective_label
+from eedsim.problem import MonteCarloResult, StochasticProblem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_distribution(
+    stats: MonteCarloResult, quantity: str | None = None, *, index: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """A histogram of one quantity, with its mean and its 5 % and 95 % quantiles.
+
+    Args:
+        stats: From monte_carlo.
+        quantity: Its name; by default the first objective.
+        index: Which dispatch, if `stats` is of several.
+        ax: Where to draw.
+    """
+    require_type("stats", stats, MonteCarloResult)
+    quantity = next(iter(stats.units)) if quantity is None else quantity
+    row = () if stats.dispatch.ndim == 1 else check_integer("index", index, 0, len(stats.dispatch) - 1)
+    counts, edges = (part[row] for part in stats.histogram(quantity))
+    figures = stats.mean, stats.quantile(0.05), stats.quantile(0.95)
+    mean, low, high = (float(np.asarray(figure[quantity])[row]) for figure in figures)
+    ax = axes_or_new(ax)
+    ax.stairs(100 * counts / stats.samples, edges, fill=True, alpha=0.7)
+    ax.axvline(mean, color="black", label=f"mean, {mean:.6g}")
+    ax.axvline(low, color="black", linestyle=":", label="5 % and 95 %")
+    ax.axvline(high, color="black", linestyle=":")
+    ax.set(xlabel=axis_label(quantity, stats.units[quantity]), ylabel="share of samples (%)")
+    return finish(ax)
+
+
+def plot_reliability(front: Front | Result, stats: MonteCarloResult | None = None, *, ax: Axes | None = None) -> Axes:
+    """Reliability along a front.
+
+    Args:
+        front: Of a StochasticProblem, whose fresh and search figures are shown; or any, together with `stats`.
+        stats: From monte_carlo on that front. Both readings are shown, with their 95 % intervals.
+        ax: Where to draw.
+    """
+    problem = front.problem if isinstance(front, Result) else None
+    front = as_front(front)
+    along = front.objectives[:, 0]
+    if stats is not None:
+        require_type("stats", stats, MonteCarloResult)
+        if not np.array_equal(stats.dispatch, front.dispatch):
+            raise InputError("stats is not of this front: pass monte_carlo(problem, front, uncertainty)")
+        ax = axes_or_new(ax)
+        ax.plot(along, stats.reliability, ".-", label="within limits")
+        ax.fill_between(along, *stats.reliability_interval.T, alpha=0.3)
+        ax.plot(along, stats.band_reliability, ".--", label="within the band")
+        ax.fill_between(along, *stats.band_reliability_interval.T, alpha=0.3)
+    elif "reliability" in front.details:
+        ax = axes_or_new(ax)
+        ax.plot(along, front.details["reliability"], "o", markersize=4, label="fresh samples")
+        ax.plot(along, front.details["search_reliability"], "x", markersize=4, label="the search's samples")
+    else:
+        raise InputError("this front is deterministic, so its reliability needs stats from monte_carlo")
+    if isinstance(problem, StochasticProblem) and (target := problem.settings["reliability"]):
+        ax.axhline(target, color=ALERT, linestyle=":", label="required")
+    ax.set(xlabel=objective_label(front, 0), ylabel="reliability (share of samples)")
+    return finish(ax)
