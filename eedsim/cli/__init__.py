@@ -1,1 +1,98 @@
-"""The command line."""
+"""The command line. A command is a module of `commands` that parses, calls the library and prints."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from eedsim._version import __version__
+from eedsim.errors import EedsimError, EedsimWarning, InfeasibleError
+
+_COMMANDS = {
+    "solve": "find the trade-off between cost and emission, and choose a dispatch",
+    "check": "audit a dispatch: its true cost and emission, and each limit that it breaks",
+    "powerflow": "run an AC load flow",
+    "montecarlo": "see how a dispatch or a front holds up under uncertainty",
+    "study": "run or resume many solves from a study file",
+    "compare": "compare optimizers over several runs",
+    "show": "print a stored run, or choose another point of it",
+    "plot": "draw a stored run",
+    "cases": "list the bundled cases",
+}
+_EPILOG = """Start with `eedsim solve ieee30`; `eedsim COMMAND --help` gives a command's options.
+Exit status: 0 for success, 1 for infeasible, 2 for bad input."""
+_INFEASIBLE, _BAD_INPUT, _FAULT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 3, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    """Refuses abbreviations, which a later flag could make ambiguous, and keeps its errors short."""
+
+    def __init__(self, prog: str, description: str | None, epilog: str | None = None) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, description=description, epilog=epilog, formatter_class=formatter, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(_BAD_INPUT, f"error: {message}; see `{self.prog} --help`\n")
+
+    def refuse_unknown(self, what: str, found: str, known: Sequence[str]) -> NoReturn:
+        from difflib import get_close_matches
+
+        close = get_close_matches(found.partition("=")[0], known, n=1)
+        self.error(f"unknown {what} {found!r}" + (f" (did you mean {close[0]}?)" if close else ""))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end the run
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", EedsimWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
+            status = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return status
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again on leaving
+        return _PIPE_CLOSED
+    except InfeasibleError as error:
+        return _fail(f"infeasible: {error}", _INFEASIBLE)
+    except (EedsimError, OSError) as error:
+        return _fail(f"error: {error}", _BAD_INPUT)
+    except MemoryError:
+        return _fail("error: there is not enough memory for this", _BAD_INPUT)
+    except Exception as error:
+        if os.environ.get("EEDSIM_TRACEBACK"):
+            raise
+        return _fail(f"internal error: {error!r}; set EEDSIM_TRACEBACK=1 to see where", _FAULT)
+
+
+def _run(words: list[str]) -> int:
+    name = words[0] if words else "--help"
+    if name not in _COMMANDS:
+        listing = "".join(f"\n  {command:<12}{summary}" for command, summary in _COMMANDS.items())
+        top = _Parser("eedsim", f"Economic emission dispatch.\n\ncommands:{listing}", _EPILOG)
+        top.usage = "eedsim COMMAND [options]"
+        top.add_argument("--version", action="version", version=f"eedsim {__version__}")
+        top.parse_known_args([name])
+        top.refuse_unknown("command", name, list(_COMMANDS))
+    command = import_module(f"eedsim.cli.commands.{name}")
+    parser = _Parser(f"eedsim {name}", command.__doc__)
+    command.add_arguments(parser)
+    arguments, unknown = parser.parse_known_args(words[1:])
+    if unknown:
+        parser.refuse_unknown("argument", unknown[0], list(parser._option_string_actions))
+    return command.run(arguments) or 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(message, file=sys.stderr)
+    return status

@@ -1,0 +1,86 @@
+"""The flags that give a case, its model and a dispatch."""
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+import numpy as np
+
+from eedsim._checks import check_finite, check_number
+from eedsim._typing import Floats
+from eedsim.cli import values
+from eedsim.errors import InputError, notify
+from eedsim.io import load_case, load_dispatch
+from eedsim.model import Case
+from eedsim.problem import Problem
+
+CASE_FLAGS = ("demand", "units", "columns", "base_mva", "emission_factor", "kron", "kron_base_mva")
+MODEL_FLAGS = ("losses", "security", "objectives", "monitored", "voltage_limits", "reactive_limits")
+CASE_HELP = "a bundled name (see `eedsim cases`), a .toml case file, a MATPOWER .m or .mat file, or a table of units"
+
+
+def add_case(parser: ArgumentParser, help: str = CASE_HELP) -> None:
+    parser.add_argument("case", help=help)
+    add = parser.add_argument_group("case").add_argument
+    add("--demand", type=values.number, metavar="MW", help="a network's loads are scaled to it")
+    add("--units", metavar="FILE", help="a table that adds to or overrides the case's units, row by row")
+    add("--columns", metavar="TEXT", help="what the table's columns are, such as a=cost_quadratic,b=cost_linear")
+    add("--base-mva", type=values.number, metavar="MVA", help="the base, if the table is in per unit")
+    add(
+        "--emission-factor",
+        type=values.named_numbers,
+        action="extend",
+        metavar="FUEL=T/MWH",
+        help="such as coal=1.0; may be repeated",
+    )
+    add("--kron", metavar="FILE", help="a table of Kron's loss coefficients")
+    add("--kron-base-mva", type=values.number, metavar="MVA", help="the base, if those are in per unit")
+
+
+def add_model(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--losses", metavar="none|kron|ac", help="default: the most exact that the case has data for")
+    add("--security", metavar="none|ggdf|ac", help="line ratings; default: ac under AC losses, otherwise none")
+    add("--objectives", type=values.words, metavar="A,B", help="of the curves, loss and security; default: every curve")
+    add("--monitored", type=values.words, metavar="6-8,1-2", help="the lines to watch; default: every rated one")
+    add("--voltage-limits", action="store_const", const=True, help="hold the buses' voltages within their limits")
+    add("--reactive-limits", action="store_const", const=True, help="hold the units within their reactive limits")
+
+
+def add_dispatch(parser: ArgumentParser, default: str) -> None:
+    add = parser.add_argument_group("dispatch").add_argument
+    add("--dispatch", nargs="+", metavar="MW", help=f"each unit's output, or a table of them; {default}")
+    add("--dispatch-base-mva", type=values.number, metavar="MVA", help="the base, if the outputs are in per unit")
+
+
+def read_case(arguments: Namespace) -> Case:
+    options = values.given(arguments, *CASE_FLAGS)
+    if factors := options.pop("emission_factor", None):
+        options["emission_factors"] = dict(factors)
+        if len(dict(factors)) < len(set(factors)):
+            raise InputError("--emission-factor gives two factors for one fuel")
+    return load_case(arguments.case, **options)
+
+
+def read_problem(arguments: Namespace) -> Problem:
+    return Problem(read_case(arguments), **values.given(arguments, *MODEL_FLAGS))
+
+
+def read_dispatch(arguments: Namespace, case: Case) -> Floats | None:
+    """Shape (rows, units), or None if there is no --dispatch."""
+    if arguments.dispatch is None:
+        values.refuse(arguments, ("dispatch_base_mva",), "needs --dispatch")
+        return None
+    text, base = " ".join(arguments.dispatch), arguments.dispatch_base_mva
+    if os.path.exists(text):
+        dispatch = load_dispatch(text, case, base_mva=base)
+    else:
+        try:
+            typed = check_finite("dispatch", np.array(values.numbers(text)))
+        except ArgumentTypeError as error:
+            raise InputError(f"the dispatch is neither a file nor a list of numbers: {error}") from None
+        if len(typed) != len(case.fleet):
+            raise InputError(f"the dispatch has {len(typed)} values, but the case has {len(case.fleet)} units")
+        dispatch = typed[np.newaxis] * (1 if base is None else check_number("the base", base, 0, open_low=True))
+    if base is None and abs(100 * dispatch[0].sum() - case.demand) < 0.2 * case.demand:
+        notify("the dispatch sums to a hundredth of the demand; if it is in per unit, add --dispatch-base-mva 100")
+    return dispatch

@@ -1,0 +1,77 @@
+"""See how a dispatch, or each point of a front, holds up under uncertainty.
+
+examples:
+  eedsim montecarlo ieee30 --generation 0.1 --load 0.1 --samples 1e6 --seed 1
+  eedsim montecarlo ieee30 --dispatch 27.52,37.52,57.96,67.7,52.83,42.82 --generation 0.1
+  eedsim montecarlo run.h5 --front --load 0.05 --participation range
+"""
+
+import contextlib
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from eedsim._checks import check_number
+from eedsim._typing import Floats
+from eedsim.cli import case_options, output, search_options, statistics, uncertainty_options, values
+from eedsim.errors import InputError
+from eedsim.io import SampleFile, load_result
+from eedsim.optimizers import Result, solve
+from eedsim.problem import Problem, monte_carlo
+from eedsim.study import worker_pool
+
+_STORED = (".h5", ".hdf5")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    case_options.add_case(parser, f"a stored run (.h5), or {case_options.CASE_HELP}")
+    parser.add_argument("--front", action="store_const", const=True, help="sample every point of the front")
+    parser.add_argument("--out", type=values.new_file, metavar="SAMPLES.h5", help="store every sample")
+    case_options.add_dispatch(parser, "default: the point chosen from the run's front, or from solving the case")
+    case_options.add_model(parser)
+    add = uncertainty_options.add_uncertainty(parser).add_argument
+    add("--samples", type=values.whole, metavar="N", help="default: 100000")
+    add("--seed", type=values.whole, metavar="N", help="the same seed gives the same figures")
+    add("--level", type=values.number, default=0.95, metavar="SHARE", help="of quantiles and CVaR; default: 0.95")
+    search_options.add_decision(parser)
+    add = parser.add_argument_group("execution").add_mutually_exclusive_group().add_argument
+    add("--threads", type=values.whole, metavar="N", help="default: one for each core")
+    add("--workers", type=values.whole, metavar="N", help="local processes instead")
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster instead")
+    output.add_format(parser)
+
+
+def run(arguments: Namespace) -> None:
+    level = check_number("level", arguments.level, 0, 1, open_high=True)
+    result = None
+    if Path(arguments.case).suffix.lower() in _STORED:
+        values.refuse(arguments, case_options.CASE_FLAGS + case_options.MODEL_FLAGS, "cannot change a stored run")
+        result = load_result(arguments.case)
+    problem = case_options.read_problem(arguments) if result is None else result.problem
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, getattr(problem, "uncertainty", None))
+    if uncertainty is None:
+        raise InputError(f"montecarlo {uncertainty_options.NEEDS_SOURCE}")
+    dispatch = _dispatch(arguments, problem, result)
+    workers = values.given(arguments, "workers", "scheduler")
+    with worker_pool(**workers) if workers else contextlib.nullcontext() as executor:
+        stats = monte_carlo(
+            problem,
+            dispatch,
+            uncertainty,
+            executor=executor,
+            store=None if arguments.out is None else SampleFile(arguments.out),
+            **values.given(arguments, "samples", "seed", "band", "threads"),
+        )
+    if arguments.out is not None:
+        output.tell(f"saved {arguments.out}")
+    statistics.print_statistics(problem, stats, level, arguments)
+
+
+def _dispatch(arguments: Namespace, problem: Problem, result: Result | None) -> Floats:
+    if (typed := case_options.read_dispatch(arguments, problem.case)) is not None:
+        values.refuse(arguments, ("front", *search_options.DECISION_FLAGS), "does not go with --dispatch")
+        return typed
+    if arguments.front:
+        values.refuse(arguments, search_options.DECISION_FLAGS, "does not go with --front")
+    decision = search_options.read_decision(arguments)
+    front = (solve(problem, seed=arguments.seed or 0) if result is None else result).front
+    return front.dispatch if arguments.front else front.dispatch[[decision.choose(front).index]]

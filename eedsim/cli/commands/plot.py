@@ -1,0 +1,112 @@
+"""Draw a stored run. With several runs, their fronts or their convergence share one figure.
+
+examples:
+  eedsim plot run.h5
+  eedsim plot run.h5 --kind loading --cap 0.2 --out loading.pdf
+  eedsim plot deterministic.h5 stochastic.h5 --out both.png
+  eedsim plot run.h5 --kind distribution,reliability --generation 0.1
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from eedsim import plots
+from eedsim._checks import check_choice, import_extra
+from eedsim.cli import output, search_options, uncertainty_options, values
+from eedsim.errors import InputError
+from eedsim.io import load_result
+from eedsim.io.atomic import replacing
+from eedsim.optimizers import Result
+from eedsim.pareto import Topsis
+from eedsim.problem import MonteCarloResult, monte_carlo
+
+_OF_SEVERAL = ("front", "convergence")
+_KINDS = (*_OF_SEVERAL, "dispatch", "loading", "weights", "reliability", "distribution")
+_PANEL_INCHES = 6.0, 4.2
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("runs", nargs="+", metavar="RUN.h5", help="files from `eedsim solve --out`")
+    add("--kind", type=values.words, metavar="A,B", help=f"of {', '.join(_KINDS)}; default: those that suit the run")
+    add("--objectives", type=values.words, metavar="A,B", help="which two or three the front shows")
+    add(
+        "--out", type=values.new_file, metavar="FILE", help=".png, .pdf or .svg; default: the first run's name, as .png"
+    )
+    search_options.add_decision(parser)
+    add = uncertainty_options.add_uncertainty(parser).add_argument
+    add("--samples", type=values.whole, default=20_000, metavar="N", help="for distribution and reliability")
+    add("--seed", type=values.whole, default=0, metavar="N", help="of those samples")
+
+
+def run(arguments: Namespace) -> None:
+    figures = import_extra("matplotlib.figure", "plotting")
+    stems = [Path(path).stem for path in arguments.runs]
+    labels = stems if len(set(stems)) == len(stems) else arguments.runs
+    results = dict(zip(labels, map(load_result, arguments.runs), strict=True))
+    kinds = arguments.kind or _default_kinds(results)
+    for kind in kinds:
+        check_choice("--kind", kind, _KINDS)
+        if len(results) > 1:
+            check_choice("--kind for several runs", kind, _OF_SEVERAL)
+    path = arguments.out or Path(arguments.runs[0]).with_suffix(".png")
+
+    columns = min(len(kinds), 2)
+    rows = -(-len(kinds) // columns)
+    figure = figures.Figure((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows), layout="constrained")
+    suffix = check_choice("the figure's format", path.suffix[1:].lower(), figure.canvas.get_supported_filetypes())
+    for place, kind in enumerate(kinds, 1):
+        _draw(kind, results, arguments, figure.add_subplot(rows, columns, place))
+    with replacing(path) as partial:
+        figure.savefig(partial, format=suffix, dpi=130)
+    output.tell(f"saved {path}")
+
+
+def _default_kinds(results: dict[str, Result]) -> list[str]:
+    result, *others = results.values()
+    trade_off = len(result.front.objective_names) > 1
+    if others:
+        return ["front" if trade_off else "convergence"]
+    suits = {
+        "front": trade_off,
+        "dispatch": True,
+        "convergence": "population" in result.settings or not trade_off,
+        "loading": result.problem.security != "none",
+        "weights": trade_off,
+        "reliability": "reliability" in result.front.details,
+    }
+    return [kind for kind, wanted in suits.items() if wanted]
+
+
+def _draw(kind: str, results: dict[str, Result], arguments: Namespace, ax: Any) -> None:
+    result, *others = results.values()
+    decision = search_options.read_decision(arguments)
+    choice = decision.choose(result.front)
+    if kind == "front":
+        plots.plot_front(
+            results if others else result, None if others else choice, objectives=arguments.objectives, ax=ax
+        )
+    elif kind == "convergence":
+        plots.plot_convergence(results if others else result, ax=ax)
+    elif kind == "dispatch":
+        plots.plot_dispatch(result, choice, ax=ax)
+    elif kind == "loading":
+        plots.plot_loading(result.problem, choice.dispatch, ax=ax)
+    elif kind == "weights":
+        plots.plot_weight_sweep(result, decision if isinstance(decision, Topsis) else None, ax=ax)
+    elif kind == "distribution":
+        plots.plot_distribution(_sample(result, choice.dispatch, arguments), ax=ax)
+    elif "reliability" in result.front.details and not uncertainty_options.is_given(arguments):
+        plots.plot_reliability(result, ax=ax)
+    else:
+        plots.plot_reliability(result, _sample(result, result.front, arguments), ax=ax)
+
+
+def _sample(result: Result, dispatch: Any, arguments: Namespace) -> MonteCarloResult:
+    problem = result.problem
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, getattr(problem, "uncertainty", None))
+    if uncertainty is None:
+        raise InputError(f"this plot {uncertainty_options.NEEDS_SOURCE}")
+    samples = uncertainty.own_samples or arguments.samples
+    return monte_carlo(problem, dispatch, uncertainty, samples=samples, **values.given(arguments, "seed", "band"))

@@ -1,0 +1,96 @@
+"""Run an AC load flow. The exit status is 1 if it does not converge.
+
+examples:
+  eedsim powerflow ieee30
+  eedsim powerflow grid.m --reactive-limits --table branches --csv
+"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from eedsim._checks import check_choice
+from eedsim.cli import case_options, output, values
+from eedsim.cli.output import say
+from eedsim.errors import InfeasibleError, InputError
+from eedsim.grid import PowerFlow, PowerFlowResult
+from eedsim.model import Case, Network
+
+_TABLES = ("buses", "units", "branches")
+_MEASURES = {"voltage": "p.u.", "angle": "deg", "rating": "MVA"} | {
+    name: "MW" if "p" in name.split("_") else "MVAr"
+    for name in ("load_p", "load_q", "gen_p", "gen_q", "p_from", "q_from", "p_to", "q_to")
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    case_options.add_case(parser)
+    case_options.add_dispatch(parser, "default: the case's")
+    add = parser.add_argument_group("load flow").add_argument
+    add("--method", metavar="shared|newton", help="default: shared, with Newton-Raphson behind it")
+    add("--tolerance", type=values.number, metavar="PU", help="the largest mismatch allowed; default: 1e-8")
+    add("--reactive-limits", action="store_const", const=True, help="let a bus's voltage go at its reactive limit")
+    add("--table", metavar="|".join(_TABLES), help="print only this one; default: all, or the buses for --csv")
+    output.add_format(parser)
+
+
+def run(arguments: Namespace) -> None:
+    case = case_options.read_case(arguments)
+    if case.network is None:
+        raise InputError(f"a load flow needs a network, and case {case.name!r} has none")
+    dispatch = case_options.read_dispatch(arguments, case)
+    if dispatch is not None and len(dispatch) > 1:
+        raise InputError(f"--dispatch holds {len(dispatch)} dispatches; allowed: one")
+    names = _TABLES if arguments.table is None else (check_choice("--table", arguments.table, _TABLES),)
+    flow = PowerFlow(case.network).solve(dispatch, **values.given(arguments, "method", "tolerance", "reactive_limits"))
+    if not flow.converged[0]:
+        raise InfeasibleError("the load flow does not converge: the network may be unable to carry this load")
+    tables = {name: table for name, table in _tables(case, case.network, flow).items() if name in names}
+    if arguments.json:
+        output.print_json({"case": case.name, "demand": case.demand, "loss": flow.loss[0]} | tables)
+    elif arguments.csv:
+        output.print_csv({_heading(name): column for name, column in tables[names[0]].items()})
+    else:
+        say(f"{case.name}: generation {flow.gen_p.sum():.4f} MW, load {case.demand:.4f} MW, loss {flow.loss[0]:.4f} MW")
+        for table in tables.values():
+            say()
+            output.print_table((_heading(name), _cells(name, column)) for name, column in table.items())
+
+
+def _heading(name: str) -> str:
+    return output.heading(name, _MEASURES.get(name, ""))
+
+
+def _cells(name: str, column: Any) -> Any:
+    if name == "loading":
+        return [f"{cell} %" if cell != "-" else cell for cell in output.fixed(100 * column, 1)]
+    return output.fixed(column, 5 if name == "voltage" else 3) if name in _MEASURES else column
+
+
+def _tables(case: Case, network: Network, flow: PowerFlowResult) -> dict[str, dict[str, Any]]:
+    rating = np.where(network.branches.rating > 0, network.branches.rating, np.nan)
+    return {
+        "buses": {
+            "bus": network.buses.number,
+            "voltage": abs(flow.voltage[0]),
+            "angle": np.angle(flow.voltage[0], deg=True),
+            "load_p": network.buses.load_p,
+            "load_q": network.buses.load_q,
+        },
+        "units": {
+            "unit": case.fleet.names,
+            "bus": network.generators.bus,
+            "gen_p": flow.gen_p[0],
+            "gen_q": flow.gen_q[0],
+        },
+        "branches": {
+            "line": network.branches.names,
+            "p_from": flow.flow_from[0].real,
+            "q_from": flow.flow_from[0].imag,
+            "p_to": flow.flow_to[0].real,
+            "q_to": flow.flow_to[0].imag,
+            "rating": rating,
+            "loading": np.where(np.isnan(rating), np.nan, flow.loading[0]),
+        },
+    }

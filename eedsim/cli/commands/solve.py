@@ -1,0 +1,62 @@
+"""Find the trade-off between cost and emission, and choose a dispatch from it.
+
+examples:
+  eedsim solve ieee30 --out run.h5
+  eedsim solve units.csv --demand 800
+  eedsim solve grid.m --emission-factor coal=1.0 --emission-factor ng=0.45
+  eedsim solve ieee30 --losses none --optimizer spea --seed 1
+  eedsim solve ieee30 --security none --generation 0.1 --reliability 0.956
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from eedsim.cli import case_options, output, report, search_options, uncertainty_options, values
+from eedsim.errors import InputError
+from eedsim.optimizers import Optimizer
+from eedsim.problem import Problem, StochasticProblem
+from eedsim.study.study_file import _method
+
+_STOCHASTIC_FLAGS = ("samples", "sigmas", "reliability", "reading", "band", "validation_samples")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    case_options.add_case(parser)
+    parser.add_argument("--out", type=values.new_file, metavar="RUN.h5", help="store the run")
+    case_options.add_model(parser)
+    search = parser.add_argument_group("search")
+    search.add_argument(
+        "--optimizer", metavar="NAME", help=f"{search_options.METHOD_NAMES}; default: the best for the problem"
+    )
+    search.add_argument("--seed", type=values.whole, metavar="N", help="the same seed repeats a run exactly")
+    search_options.add_settings(search)
+    add = uncertainty_options.add_uncertainty(parser).add_argument
+    add("--samples", type=values.whole, metavar="N", help="for each evaluation; default: 100")
+    add("--sigmas", type=values.number, metavar="K", help="minimise mean + K SD; default: 2")
+    add("--reliability", type=values.number, metavar="SHARE", help="the least allowed, such as 0.956")
+    add("--reading", metavar="limits|band", help="what the balancing units must stay within; default: limits")
+    add("--validation-samples", type=values.whole, metavar="N", help="that judge the final front; default: 10000")
+    report.add_arguments(parser)
+
+
+def run(arguments: Namespace) -> None:
+    decision, settings = search_options.read_decision(arguments), search_options.read_settings(arguments)
+    if arguments.optimizer is None:
+        for name in settings.keys() - {"points"}:
+            raise InputError(f"{name} is a setting of an optimizer: add one, such as --optimizer nsga2")
+    method = _method(arguments.optimizer or "solve", settings)
+    result = (method.run if isinstance(method, Optimizer) else method)(_problem(arguments), seed=arguments.seed)
+    try:
+        if arguments.out is not None:
+            result.save(arguments.out)
+            output.tell(f"saved {arguments.out}")
+    finally:  # a run that cannot be stored is at least shown
+        report.print_run(result, decision, arguments)
+
+
+def _problem(arguments: Namespace) -> Problem:
+    problem = case_options.read_problem(arguments)
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case)
+    if uncertainty is None:
+        values.refuse(arguments, _STOCHASTIC_FLAGS, uncertainty_options.NEEDS_SOURCE)
+        return problem
+    return StochasticProblem(problem, uncertainty, **values.given(arguments, *_STOCHASTIC_FLAGS))

@@ -1,0 +1,101 @@
+"""Tables for people, and JSON and CSV for programs."""
+
+import json
+import math
+import sys
+from argparse import ArgumentParser
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eedsim.io.csv_out import write_csv
+from eedsim.model._record import printable
+from eedsim.problem import Problem
+
+
+def add_format(parser: ArgumentParser) -> None:
+    formats = parser.add_argument_group("output for programs").add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print everything as JSON")
+    formats.add_argument("--csv", action="store_true", help="print the main table as CSV")
+
+
+def say(text: object = "") -> None:
+    """A line on stdout, without any control characters that a user's names may hold."""
+    print(printable(text).rstrip())
+
+
+def tell(text: object) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(data: object) -> None:
+    """Strict JSON: what is not a finite number is null."""
+    print(json.dumps(_plain(data), allow_nan=False))
+
+
+def print_csv(columns: Mapping[str, Any] | Sequence[tuple[str, Any]]) -> None:
+    headings, values = zip(*(columns.items() if isinstance(columns, Mapping) else columns), strict=True)
+    write_csv(sys.stdout, headings, zip(*values, strict=True))
+
+
+def print_table(columns: Iterable[tuple[str, Any]]) -> None:
+    """Each column is a heading and its cells. A first column of text is set to the left, and the rest to the right."""
+    padded = []
+    for number, (heading, values) in enumerate(columns):
+        is_text = all(isinstance(value, str) for value in values)
+        cells = [printable(cell) for cell in (heading, *(values if is_text else figures(values)))]
+        width = max(map(len, cells))
+        padded.append([cell.ljust(width) if is_text and not number else cell.rjust(width) for cell in cells])
+    for row in zip(*padded, strict=True):
+        say("  ".join(row))
+
+
+def figures(values: ArrayLike, digits: int = 7) -> list[str]:
+    """Numbers with their points in line: the largest gets this many significant digits."""
+    array = np.asarray(values)
+    if array.dtype.kind != "f":
+        return list(map(str, array.tolist()))
+    largest = abs(array[np.isfinite(array)]).max(initial=0) or 1
+    if not 1e-4 <= largest < 1e15:
+        return [f"{value:.{digits - 1}e}" for value in array.tolist()]
+    return fixed(array, max(0, digits - 1 - math.floor(math.log10(largest))))
+
+
+def fixed(values: ArrayLike, decimals: int) -> list[str]:
+    return ["-" if math.isnan(value) else f"{value:z.{decimals}f}" for value in np.asarray(values, float).tolist()]
+
+
+def heading(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def describe(problem: Problem) -> str:
+    case = problem.case
+    return (
+        f"{case.name}: {len(case.fleet)} units, demand {case.demand:.10g} MW, "
+        f"losses {problem.losses}, security {problem.security}"
+    )
+
+
+def problem_data(problem: Problem) -> dict[str, Any]:
+    return {
+        "case": problem.case.name,
+        "demand": problem.case.demand,
+        "losses": problem.losses,
+        "security": problem.security,
+        "unit_names": problem.case.fleet.names,
+        "objective_names": problem.objective_names,
+        "objective_units": problem.objective_units,
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,99 @@
+"""Prints a run: its front, and the point chosen from it."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from eedsim.cli import output, search_options
+from eedsim.cli.output import say
+from eedsim.optimizers import Result
+from eedsim.pareto import Choice, Decision, Front
+
+_POINTS_SHOWN = 21
+_UNITS_IN_TABLE = 8
+_DETAIL_HEADINGS = {"reliability": "reliability", "search_reliability": "in search"}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    search_options.add_decision(parser)
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every point of the front, not {_POINTS_SHOWN} of them"
+    )
+    output.add_format(parser)
+
+
+def print_run(result: Result, decision: Decision, arguments: Namespace) -> None:
+    front, names = result.front, result.problem.case.fleet.names
+    choice = decision.choose(front)
+    if arguments.json:
+        output.print_json(_run_data(result, decision, choice))
+    elif arguments.csv:
+        outputs = [(output.heading(name, "MW"), column) for name, column in zip(names, front.dispatch.T, strict=True)]
+        details = [(name, values) for name, values in front.details.items() if values.ndim == 1]
+        output.print_csv([*_objective_columns(front), *outputs, *details, ("rank", np.argsort(choice.ranking) + 1)])
+    else:
+        say(output.describe(result.problem))
+        if settings := getattr(result.problem, "settings", None):
+            fresh = settings["validation_samples"]
+            say(f"Objectives are mean + {settings['sigmas']:g} SD on {fresh:,} fresh samples.")
+        say(f"{result.optimizer}, seed {result.seed}: {result.evaluations:,} evaluations in {result.seconds:.2g} s")
+        if result.note:
+            say(result.note)
+        if len(front) > 1:
+            _print_front(front, names, choice, arguments.all)
+        _print_choice(result, decision, choice)
+
+
+def _objective_columns(front: Front) -> list[tuple[str, Any]]:
+    headings = map(output.heading, front.objective_names, front.objective_units)
+    return list(zip(headings, front.objectives.T, strict=True))
+
+
+def _print_front(front: Front, names: tuple[str, ...], choice: Choice, everything: bool) -> None:
+    rows = np.arange(len(front))
+    if not everything and len(front) > _POINTS_SHOWN:
+        spread = np.linspace(0, len(front) - 1, _POINTS_SHOWN).round().astype(np.intp)
+        rows = np.unique([*spread, *front.objectives.argmin(axis=0), choice.index])
+    say()
+    rest = f", {len(rows)} shown (--all lists every one)" if len(rows) < len(front) else ""
+    say(f"Front of {len(front)} points{rest}:")
+    columns: list[tuple[str, Any]] = [("", ["*" * (row == choice.index) for row in rows.tolist()]), ("point", rows)]
+    columns += [(heading, column[rows]) for heading, column in _objective_columns(front)]
+    if "marginal_abatement_cost" in front.details:
+        columns.append(("abatement cost", front.details["marginal_abatement_cost"][rows]))
+    for name, heading in _DETAIL_HEADINGS.items():
+        if name in front.details:
+            columns.append((heading, output.fixed(front.details[name][rows], 3)))
+    if len(names) <= _UNITS_IN_TABLE:
+        for name, column in zip(names, front.dispatch.T, strict=True):
+            columns.append((output.heading(name, "MW"), output.fixed(column[rows], 2)))
+    output.print_table(columns)
+
+
+def _print_choice(result: Result, decision: Decision, choice: Choice) -> None:
+    front, problem = result.front, result.problem
+    say()
+    if len(front) > 1:
+        say(f"* Best compromise by {type(decision).__name__}: point {choice.index}")
+    else:
+        say("The best dispatch (the front is one point):")
+    for name, unit, value in zip(front.objective_names, front.objective_units, choice.objectives, strict=True):
+        say(f"{name} {value:.9g} {unit}")
+    if problem.losses != "none" and "loss" not in front.objective_names:
+        say(f"loss {choice.dispatch.sum() - problem.case.demand:.4f} MW")
+    say()
+    output.print_table([("unit", problem.case.fleet.names), ("output (MW)", output.fixed(choice.dispatch, 6))])
+
+
+def _run_data(result: Result, decision: Decision, choice: Choice) -> dict[str, Any]:
+    front = result.front
+    facts = ("optimizer", "settings", "seed", "evaluations", "seconds", "version", "note")
+    return (
+        output.problem_data(result.problem)
+        | {name: getattr(result, name) for name in facts}
+        | {
+            "front": {"objectives": front.objectives, "dispatch": front.dispatch, "details": front.details},
+            "choice": {"decision": type(decision).__name__} | vars(choice),
+        }
+    )

@@ -1,0 +1,70 @@
+"""The flags that choose an optimizer and a decision."""
+
+import inspect
+import tomllib
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
+
+from eedsim._checks import check_choice
+from eedsim.cli import values
+from eedsim.errors import InputError
+from eedsim.optimizers._names import OPTIMIZERS
+from eedsim.pareto import Decision
+from eedsim.pareto._names import DECISIONS
+
+METHOD_NAMES = ", ".join(OPTIMIZERS)
+_SETTING_FLAGS = ("points", "population", "generations")
+DECISION_FLAGS = ("decision", "weights", "normalization", "cap")
+
+
+def add_settings(group: Any) -> None:
+    add = group.add_argument
+    add("--points", type=values.whole, metavar="N", help="on the front, where the method sets that; default: 100")
+    add("--population", type=values.whole, metavar="N", help="default: the paper's")
+    add("--generations", type=values.whole, metavar="N", help="default: the paper's")
+    add(
+        "--set",
+        type=_setting,
+        action="append",
+        metavar="NAME=VALUE",
+        help="""any other setting, as in a study file: inertia=0.5 or 'crossover={type="SBX", index=15}'""",
+    )
+
+
+def read_settings(arguments: Namespace) -> dict[str, Any]:
+    return values.given(arguments, *_SETTING_FLAGS) | dict(arguments.set or ())
+
+
+def add_decision(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("choice of one point").add_argument
+    add(
+        "--decision", metavar="NAME", help=f"{', '.join(DECISIONS)}; default: fuzzy, or whichever the flags below imply"
+    )
+    add("--weights", type=values.numbers, metavar="W,W", help="each objective's, for topsis or pseudoweights")
+    add("--normalization", metavar="range|vector", help="for topsis")
+    add("--cap", type=_cap, metavar="VALUE", help="the most emission allowed; or by name, such as nox=0.2,so2=1.5")
+
+
+def read_decision(arguments: Namespace) -> Decision:
+    settings = values.given(arguments, *DECISION_FLAGS)
+    implied = "cap" if "cap" in settings else "topsis" if settings else "fuzzy"
+    name = check_choice("decision", settings.pop("decision", implied).lower(), DECISIONS)
+    takes = inspect.signature(DECISIONS[name]).parameters
+    values.refuse(arguments, tuple(settings.keys() - takes), f"does not go with the decision {name}")
+    if name == "cap" and "cap" not in settings:
+        raise InputError("the decision cap needs --cap")
+    return DECISIONS[name](**settings)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals):
+        raise ArgumentTypeError(f"{text!r} is not of the form name=value")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return name, value  # a bare word, whose quotes the shell may have taken
+
+
+def _cap(text: str) -> float | dict[str, float]:
+    return dict(values.named_numbers(text)) if "=" in text else values.number(text)

@@ -1,0 +1,64 @@
+"""Reads the values of flags."""
+
+import os
+import re
+from argparse import ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+from eedsim.errors import InputError
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that the user has set, so that the library's defaults apply to the rest."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
+    """A flag that would have no effect is an error."""
+    for name in given(arguments, *names):
+        raise InputError(f"{flag(name)} {reason}")
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def number(text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def numbers(text: str) -> list[float]:
+    return [number(word) for word in re.split(r"\s*[,;]\s*|\s+", text.strip(" \t\n[](),;"))]
+
+
+def one_or_more(text: str) -> float | list[float]:
+    values = numbers(text)
+    return values if len(values) > 1 else values[0]
+
+
+def whole(text: str) -> int | float:
+    """Also 1e6. Anything else is left for the library to refuse."""
+    return int(text) if re.fullmatch(r"[-+]?[0-9][0-9_]{0,30}(?<!_)", text) and "__" not in text else number(text)
+
+
+def named_numbers(text: str) -> list[tuple[str, float]]:
+    pairs = [word.rpartition("=") for word in words(text)]
+    if not all(name for name, _, _ in pairs):
+        raise ArgumentTypeError(f"{text!r} is not of the form name=number")
+    return [(name.strip(), number(value)) for name, _, value in pairs]
+
+
+def new_file(text: str) -> Path:
+    """Checked before the work starts, so that none of it is lost."""
+    path = Path(text).expanduser()
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ArgumentTypeError(f"{text!r} is not a file in a folder that exists and can be written to")
+    return path
