@@ -1,6 +1,7 @@
 """Runs for the tests of stored files, and what it means for two to be the same."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -58,3 +59,26 @@ def assert_same_run(one, other, *, timed=True):
         assert list(mine) == list(theirs)
         for name in mine:
             np.testing.assert_array_equal(mine[name], theirs[name], strict=True)
+
+
+def plain(value):
+    """Everything in a result, as JSON-able data."""
+    if isinstance(value, eed.Problem):
+        stochastic = {name: getattr(value, name) for name in ("uncertainty", "settings") if hasattr(value, name)}
+        objectives = {"objectives": [value.objective_names, value.objective_units]}
+        value = {"type": type(value).__name__, "case": value.case} | value.options | objectives | stochastic
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    return str(value) if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def plain_study(study):
+    runs = [[key, vars(result) | {"problem": result.problem.case.demand}] for key, result in study.items()]
+    definition = {name: getattr(study, name) for name in ("problems", "optimizers", "seeds", "demands", "pending")}
+    return plain(definition | {"runs": runs, "failures": list(study.failures.items())})

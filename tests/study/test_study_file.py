@@ -69,7 +69,7 @@ def test_the_least_study(read):
         ("[problems.p]", r"\[problems.p\]: case is missing"),
         ('[problems.p]\ncase = "ieee31"', "did you mean 'ieee30'"),
         (PROBLEM + 'loses = "ac"', "did you mean 'losses'"),
-        (PROBLEM + "demand = 1", "demand"),
+        (PROBLEM + "demand = 950", "demand"),
         (PROBLEM + "uncertainty = { lod = 0.1 }", "did you mean 'load'"),
         (PROBLEM + "uncertainty = { load = 0.1 }\nstochastic = { sample = 5 }", "did you mean 'samples'"),
         (PROBLEM + "stochastic = { samples = 5 }", "needs an uncertainty"),

@@ -16,6 +16,7 @@ from eedsim.io.hdf5.writer import Group, as_json, put_array, put_attributes
 from eedsim.problem import Objective, Problem, StochasticProblem, Uncertainty
 
 _MODELS = ("Problem", "StochasticProblem")
+_SAMPLE_UNITS = {"load_p": "MW", "load_q": "MVAr"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +88,7 @@ def write_uncertainty(group: Group, uncertainty: Uncertainty) -> None:
     fields = {field.name: getattr(uncertainty, field.name) for field in dataclasses.fields(uncertainty)}
     arrays = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
     for name in arrays:
-        put_array(group, name, fields.pop(name))
+        put_array(group, name, fields.pop(name), unit=_SAMPLE_UNITS.get(name, ""))
     put_attributes(group, arrays=arrays, values=as_json("the uncertainty", fields))
 
 
