@@ -22,7 +22,7 @@ class NSGA2(Genetic):
         selection: By default Tournament().
         crossover: By default SBX(probability=0.9, index=10).
         mutation: By default PolynomialMutation(probability=0.2, index=20).
-        constraints: By default DistributedRepair().
+        constraints: By default SlackRepair().
         archive: By default none: the front is the non-dominated part of the last population.
         initial: Dispatches to start from, (points, units) in MW. Random ones make up the population.
     """
@@ -39,7 +39,7 @@ class NSGA2(Genetic):
         archive: Archive | None = None,
         initial: ArrayLike | None = None,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
+        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.SlackRepair())
         super().__init__(population, generations, constraints, archive, initial)
         self.selection = part("selection", selection, ops.Selection, ops.Tournament())
         self.crossover = part("crossover", crossover, ops.Crossover, ops.SBX())

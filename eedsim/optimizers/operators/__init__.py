@@ -5,6 +5,7 @@ from eedsim.optimizers.operators.constraints import (
     DistributedRepair,
     FeasibilityCheck,
     ReferenceRepair,
+    SlackRepair,
 )
 from eedsim.optimizers.operators.crossover import BLX, SBX, Crossover, IntermediateCrossover
 from eedsim.optimizers.operators.fitness import crowding_distance, shared_fitness, strength_fitness
@@ -29,6 +30,7 @@ __all__ = [
     "RandomWeightRoulette",
     "ReferenceRepair",
     "Selection",
+    "SlackRepair",
     "StochasticRemainder",
     "Tournament",
     "crowding_distance",

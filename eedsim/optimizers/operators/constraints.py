@@ -49,6 +49,20 @@ class DistributedRepair(ConstraintHandler):
         return run.measure(run.problem.repair(dispatch))
 
 
+class SlackRepair(ConstraintHandler):
+    """Ah King et al. (2004): the slack unit takes the imbalance. What its limits leave gets the distributed repair.
+
+    The other units keep the outputs that they were bred with, which helps the search along a binding line rating.
+    """
+
+    def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        problem = run.problem
+        balanced = problem.repair(dispatch, slack_only=True)
+        slack = balanced[:, problem.slack]
+        np.copyto(slack, dispatch[:, problem.slack], where=~np.isfinite(slack))  # no load flow has a solution there
+        return run.measure(problem.repair(balanced))
+
+
 class FeasibilityCheck(ConstraintHandler):
     """Abido (2006): the slack unit takes the imbalance, and a dispatch that is then infeasible is drawn again.
 
