@@ -1,14 +1,18 @@
-"""Inline helpers of the evolutionary kernels: arrays without buffer overhead, and draws from a NumPy generator."""
+"""Inline helpers of the evolutionary kernels: arrays without buffer overhead, dominance, and random numbers."""
 
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport log, sqrt
+from libc.stdint cimport int64_t, uint64_t
 
 
 cdef extern from "numpy/random/bitgen.h":
     ctypedef struct bitgen_t:
         void* state
-        double (*next_double)(void* state) noexcept nogil
+        uint64_t (*next_uint64)(void* state) noexcept nogil
+
+
+ctypedef uint64_t Random  # the state of SplitMix64, which the compiler can inline as it cannot a call into NumPy
 
 
 cdef inline cnp.ndarray new_indices(cnp.npy_intp count):
@@ -49,21 +53,29 @@ cdef inline bint beats(
     return one_violation < other_violation
 
 
-cdef inline bitgen_t* source_of(object rng) except NULL:
-    """The bit generator under a numpy.random.Generator. Hold rng.bit_generator.lock while drawing from it."""
-    return <bitgen_t*> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+cdef inline Random seeded_from(object rng) except? 0:
+    """A stream for one call of a kernel, seeded by one draw from a numpy.random.Generator."""
+    generator = rng.bit_generator
+    cdef bitgen_t* bits = <bitgen_t*> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
+    with generator.lock:
+        return bits.next_uint64(bits.state)
 
 
-cdef inline double uniform(bitgen_t* source) noexcept nogil:
-    return source.next_double(source.state)
+cdef inline double uniform(Random* source) noexcept nogil:
+    """From [0, 1), in steps of 2^-53."""
+    source[0] += 0x9E3779B97F4A7C15ULL
+    cdef uint64_t mixed = source[0]
+    mixed = (mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9ULL
+    mixed = (mixed ^ (mixed >> 27)) * 0x94D049BB133111EBULL
+    return <int64_t> ((mixed ^ (mixed >> 31)) >> 11) * (1 / 9007199254740992.0)
 
 
-cdef inline Py_ssize_t below(bitgen_t* source, Py_ssize_t count) noexcept nogil:
+cdef inline Py_ssize_t below(Random* source, Py_ssize_t count) noexcept nogil:
     """A whole number from 0 to count - 1."""
     return <Py_ssize_t> (uniform(source) * count)
 
 
-cdef inline double normal(bitgen_t* source) noexcept nogil:
+cdef inline double normal(Random* source) noexcept nogil:
     """N(0, 1) by the polar method."""
     cdef double x = 0, y, square = 0
     while not 0 < square < 1:
@@ -72,7 +84,7 @@ cdef inline double normal(bitgen_t* source) noexcept nogil:
     return x * sqrt(-2 * log(square) / square)
 
 
-cdef inline void shuffle_head(bitgen_t* source, Py_ssize_t* items, Py_ssize_t count, Py_ssize_t head) noexcept nogil:
+cdef inline void shuffle_head(Random* source, Py_ssize_t* items, Py_ssize_t count, Py_ssize_t head) noexcept nogil:
     """Make the first `head` of `count` items a random sample of them all, in random order."""
     cdef Py_ssize_t place, other
     for place in range(head):

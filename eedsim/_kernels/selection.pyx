@@ -4,15 +4,15 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
 from eedsim._kernels._search cimport (
+    Random,
     beats,
     below,
-    bitgen_t,
     floats_of,
     indices_of,
     new_indices,
     new_zeros,
+    seeded_from,
     shuffle_head,
-    source_of,
     uniform,
 )
 
@@ -33,7 +33,7 @@ cdef class _Deck:
         for row in range(size):
             self.cards[row] = row
 
-    cdef Py_ssize_t deal(self, bitgen_t* source) noexcept:
+    cdef Py_ssize_t deal(self, Random* source) noexcept:
         if self.dealt == self.size:
             self.dealt = 0
         shuffle_head(source, self.cards + self.dealt, self.size - self.dealt, 1)
@@ -41,7 +41,7 @@ cdef class _Deck:
         return self.cards[self.dealt - 1]
 
 
-cdef Py_ssize_t spin(bitgen_t* source, const double* cumulative, Py_ssize_t rows) noexcept nogil:
+cdef Py_ssize_t spin(Random* source, const double* cumulative, Py_ssize_t rows) noexcept nogil:
     """A row with probability in proportion to its share of the running total; any row if that total is 0."""
     cdef double target = uniform(source) * cumulative[rows - 1]
     cdef Py_ssize_t low = 0, high = rows - 1, middle
@@ -58,23 +58,22 @@ cdef Py_ssize_t spin(bitgen_t* source, const double* cumulative, Py_ssize_t rows
 
 def tournament(const double[::1] fitness, Py_ssize_t count, rng, Py_ssize_t size):
     """The fittest of `size` rows, drawn without replacement so that all compete equally often."""
-    cdef bitgen_t* source = source_of(rng)
+    cdef Random source = seeded_from(rng)
     cdef _Deck deck = _Deck(fitness.shape[0])
     chosen = new_indices(count)
     cdef Py_ssize_t place, winner, rival, _
-    with rng.bit_generator.lock:
-        for place in range(count):
-            winner = deck.deal(source)
-            for _ in range(size - 1):
-                rival = deck.deal(source)
-                winner = rival if fitness[rival] > fitness[winner] else winner
-            indices_of(chosen)[place] = winner
+    for place in range(count):
+        winner = deck.deal(&source)
+        for _ in range(size - 1):
+            rival = deck.deal(&source)
+            winner = rival if fitness[rival] > fitness[winner] else winner
+        indices_of(chosen)[place] = winner
     return chosen
 
 
 def stochastic_remainder(const double[::1] fitness, Py_ssize_t count, rng):
     """Each row as often as the whole part of its expected count, the rest by a roulette on the fractions; shuffled."""
-    cdef bitgen_t* source = source_of(rng)
+    cdef Random source = seeded_from(rng)
     cdef Py_ssize_t rows = fitness.shape[0], row, place, filled = 0
     chosen_array, wheel_array = new_indices(count), new_zeros(rows)
     cdef Py_ssize_t* chosen = indices_of(chosen_array)
@@ -90,36 +89,34 @@ def stochastic_remainder(const double[::1] fitness, Py_ssize_t count, rng):
             expected -= 1
         fractions += expected
         wheel[row] = fractions
-    with rng.bit_generator.lock:
-        for place in range(filled, count):
-            chosen[place] = spin(source, wheel, rows)
-        shuffle_head(source, chosen, count, count)
+    for place in range(filled, count):
+        chosen[place] = spin(&source, wheel, rows)
+    shuffle_head(&source, chosen, count, count)
     return chosen_array
 
 
 def random_weight_roulette(const double[:, ::1] objectives, Py_ssize_t count, rng):
     """For each pair new random weights, and a roulette on how far each row's weighted sum lies below the worst."""
-    cdef bitgen_t* source = source_of(rng)
+    cdef Random source = seeded_from(rng)
     cdef Py_ssize_t rows = objectives.shape[0], columns = objectives.shape[1], row, column, place
     chosen, wheel_array = new_indices(count), new_zeros(rows)
     cdef double* wheel = floats_of(wheel_array)
     cdef double weight, worst, total
-    with rng.bit_generator.lock:
-        for place in range(count):
-            if place % 2 == 0:
+    for place in range(count):
+        if place % 2 == 0:
+            for row in range(rows):
+                wheel[row] = 0
+            for column in range(columns):
+                weight = uniform(&source)  # the weights' sum cancels, so they need no normalising
                 for row in range(rows):
-                    wheel[row] = 0
-                for column in range(columns):
-                    weight = uniform(source)  # the weights' sum cancels, so they need no normalising
-                    for row in range(rows):
-                        wheel[row] += weight * objectives[row, column]
-                worst, total = -INFINITY, 0
-                for row in range(rows):
-                    worst = max(worst, wheel[row])
-                for row in range(rows):
-                    total += worst - wheel[row]
-                    wheel[row] = total
-            indices_of(chosen)[place] = spin(source, wheel, rows)
+                    wheel[row] += weight * objectives[row, column]
+            worst, total = -INFINITY, 0
+            for row in range(rows):
+                worst = max(worst, wheel[row])
+            for row in range(rows):
+                total += worst - wheel[row]
+                wheel[row] = total
+        indices_of(chosen)[place] = spin(&source, wheel, rows)
     return chosen
 
 
@@ -145,28 +142,27 @@ def domination_tournament(
     """NPGA's tournament, with 0 <= compared <= rows. Of two rows, one wins if a random comparison set dominates only
     the other. Failing that the smaller violation wins, and then the smaller niche count among the winners so far.
     """
-    cdef bitgen_t* source = source_of(rng)
+    cdef Random source = seeded_from(rng)
     cdef Py_ssize_t rows = scaled.shape[0], columns = scaled.shape[1], place, one, other, member, judge
     cdef _Deck candidates = _Deck(rows), judges = _Deck(rows)
     chosen_array = new_indices(count)
     cdef Py_ssize_t* chosen = indices_of(chosen_array)
     cdef bint one_lost, other_lost, other_wins
-    with rng.bit_generator.lock:
-        for place in range(count):
-            one, other = candidates.deal(source), candidates.deal(source)
-            shuffle_head(source, judges.cards, rows, compared)
-            one_lost = other_lost = False
-            for member in range(compared):
-                judge = judges.cards[member]
-                one_lost |= beats(&scaled[judge, 0], violation[judge], &scaled[one, 0], violation[one], columns)
-                other_lost |= beats(&scaled[judge, 0], violation[judge], &scaled[other, 0], violation[other], columns)
-            if one_lost != other_lost:
-                other_wins = one_lost
-            elif violation[one] != violation[other]:
-                other_wins = violation[other] < violation[one]
-            else:
-                other_wins = (
-                    niche_count(scaled, other, chosen, place, radius) < niche_count(scaled, one, chosen, place, radius)
-                )
-            chosen[place] = other if other_wins else one
+    for place in range(count):
+        one, other = candidates.deal(&source), candidates.deal(&source)
+        shuffle_head(&source, judges.cards, rows, compared)
+        one_lost = other_lost = False
+        for member in range(compared):
+            judge = judges.cards[member]
+            one_lost |= beats(&scaled[judge, 0], violation[judge], &scaled[one, 0], violation[one], columns)
+            other_lost |= beats(&scaled[judge, 0], violation[judge], &scaled[other, 0], violation[other], columns)
+        if one_lost != other_lost:
+            other_wins = one_lost
+        elif violation[one] != violation[other]:
+            other_wins = violation[other] < violation[one]
+        else:
+            other_wins = (
+                niche_count(scaled, other, chosen, place, radius) < niche_count(scaled, one, chosen, place, radius)
+            )
+        chosen[place] = other if other_wins else one
     return chosen_array

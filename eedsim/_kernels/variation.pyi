@@ -1,6 +1,6 @@
 from numpy.random import Generator
 
-from eedsim._typing import Floats
+from eedsim._typing import Floats, Integers
 
 def blend(rows: Floats, lower: Floats, upper: Floats, rng: Generator, probability: float, alpha: float) -> None: ...
 def intermediate(
@@ -28,3 +28,4 @@ def backtracking(
     amplitude: float,
     dimension_rate: float,
 ) -> None: ...
+def rows_outside(rows: Floats, lower: Floats, upper: Floats) -> Integers: ...

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eedsim._typing import Floats, Integers
 from eedsim.optimizers import operators as ops
 from eedsim.optimizers._evolutionary import Genetic, part
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Archive, EpsilonBoxArchive, Population
 from eedsim.pareto.clustered import spread_by_clustering
+
+# Of the breeding pool. Random picks from a large archive would seldom breed from the front's ends, or advance them.
+_ELITE_SHARE = 0.4
 
 
 class EpsilonGA(Genetic):
@@ -59,11 +63,16 @@ class EpsilonGA(Genetic):
         archived = run.nondominated()
         missing = self.population - len(archived)
         if missing <= 0:
-            # Each objective's best point survives for certain, and the rest are picked at random.
-            order = run.rng.random(len(archived))
-            order[archived.objectives.argmin(axis=0)] = -1
-            return archived._take(np.sort(order.argpartition(self.population - 1)[: self.population]))
+            return archived._take(self._survivors(run, archived.objectives))
         feasible = population[population.violation == 0]
         if len(feasible) < missing:
             return archived + population._take(population.violation.argsort(kind="stable")[:missing])
         return archived + feasible._take(spread_by_clustering(feasible.objectives, missing))
+
+    def _survivors(self, run: Run, archived: Floats) -> Integers:
+        """The rows of the best few in each objective, and of others picked at random."""
+        order = run.rng.random(len(archived))
+        few = max(int(_ELITE_SHARE * self.population / archived.shape[1]), 1)
+        for objective in archived.T:
+            order[objective.argpartition(few - 1)[:few]] = -1
+        return np.sort(order.argpartition(self.population - 1)[: self.population])

@@ -11,6 +11,7 @@ import numpy as np
 
 from eedsim._checks import check_integer, check_number
 from eedsim._kernels import selection
+from eedsim._kernels.variation import rows_outside
 from eedsim._typing import Floats, Integers
 from eedsim.pareto import Population
 from eedsim.pareto._settings import Configured
@@ -50,17 +51,22 @@ class DistributedRepair(ConstraintHandler):
 
 
 class SlackRepair(ConstraintHandler):
-    """Ah King et al. (2004): the slack unit takes the imbalance. What its limits leave gets the distributed repair.
+    """Ah King et al. (2004): the slack unit takes the imbalance. Where it cannot, the distributed repair steps in.
 
     The other units keep the outputs that they were bred with, which helps the search along a binding line rating.
     """
 
+    _has_zones: bool | None = None
+
     def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
         problem = run.problem
+        if self._has_zones is None:
+            self._has_zones = any(map(len, problem.case.fleet.prohibited_zones))
         balanced = problem.repair(dispatch, slack_only=True)
-        slack = balanced[:, problem.slack]
-        np.copyto(slack, dispatch[:, problem.slack], where=~np.isfinite(slack))  # no load flow has a solution there
-        return run.measure(problem.repair(balanced))
+        rows = rows_outside(balanced, problem.lower, problem.upper)
+        if len(rows):
+            balanced[rows] = problem.repair(dispatch.take(rows, 0))
+        return run.measure(problem.repair(balanced) if self._has_zones else balanced)
 
 
 class FeasibilityCheck(ConstraintHandler):
@@ -89,9 +95,11 @@ class FeasibilityCheck(ConstraintHandler):
 class ReferenceRepair(ConstraintHandler):
     """Mousa and El-Desoky (2008): move an infeasible point ω toward a feasible reference point r.
 
-    The slack unit takes the imbalance. While the result is infeasible, ω becomes γω + (1 - γ)r, with γ uniform on
-    [-μ, 1 + μ]. The references are the first feasible points found; one of a better front is picked more often, and
-    is replaced by a repaired point that dominates it. Until there is one, points get the distributed repair.
+    The slack unit takes the imbalance. If that is infeasible, γω + (1 - γ)r and (1 - γ)ω + γr are tried, with γ uniform
+    on [-μ, 1 + μ]. The one nearer ω is taken if it is feasible; otherwise the other becomes ω, until it is feasible.
+
+    The references are the first feasible points found. One of a better front is picked more often, and is replaced by
+    a repaired point that dominates it. Until there is a reference, points get the distributed repair.
 
     Args:
         mu: How far the segment extends beyond each end, as a share of its length.
@@ -115,22 +123,30 @@ class ReferenceRepair(ConstraintHandler):
         if len(references) < self.size:
             references = self._references = (references + population[population.violation == 0])[: self.size]
         if len(rows) and len(references):
-            picks = selection.tournament(-references.ranks().astype(float), len(population), run.rng, 2)
-            self._move(run, population, dispatch, rows, references._take(picks))
-            better = rows[population._take(rows).dominates(references._take(picks[rows]))]
-            _overwrite(references, picks[better], population._take(better))
+            picks = selection.tournament(-1.0 * references.ranks(), len(rows), run.rng, 2)
+            toward = references._take(picks)
+            repaired = self._moved(run, dispatch.take(rows, 0), toward)
+            _overwrite(population, rows, repaired)
+            better = repaired.dominates(toward).nonzero()[0]
+            if len(better):
+                _overwrite(references, picks[better], repaired._take(better))
         return population
 
-    def _move(self, run: Run, population: Population, dispatch: Floats, rows: Integers, toward: Population) -> None:
-        points = dispatch.copy()
+    def _moved(self, run: Run, points: Floats, toward: Population) -> Population:
+        rows = np.arange(len(points))
+        moved = toward._take(rows)
         for _ in range(self.attempts):
-            gamma = run.rng.uniform(-self.mu, 1 + self.mu, (len(rows), 1))
-            moved = gamma * points[rows] + (1 - gamma) * toward.dispatch[rows]
-            points[rows] = moved = np.minimum(np.maximum(moved, run.problem.lower), run.problem.upper)
-            rows = _overwrite(population, rows, _balanced_by_slack(run, moved))
-            if not len(rows):
-                return
-        _overwrite(population, rows, toward._take(rows))
+            count, reference = len(rows), toward.dispatch.take(rows, 0)
+            step = (0.5 - (0.5 + self.mu) * run.rng.random((count, 1))) * (reference - points)
+            both = np.concatenate((points + step, reference - step)).clip(run.problem.lower, run.problem.upper)
+            tried = _balanced_by_slack(run, both)
+            picks = np.arange(count) + count * (tried.violation[:count] > 0)
+            feasible = tried.violation.take(picks) == 0
+            _overwrite(moved, rows[feasible], tried._take(picks[feasible]))
+            if feasible.all():
+                break
+            rows, points = rows[~feasible], both[count:][~feasible]
+        return moved
 
 
 def _balanced_by_slack(run: Run, dispatch: Floats) -> Population:
