@@ -14,7 +14,7 @@ from eedsim.errors import InputError
 from eedsim.io import limits, matpower
 from eedsim.io.assembly import case_with_kron, case_with_table, case_with_units
 from eedsim.io.emission_factors import with_emission_factors
-from eedsim.io.files import as_path, check_base, decode, located, quoted, read_bytes
+from eedsim.io.files import as_path, check_base, located, quoted, read_bytes, read_text
 from eedsim.io.unit_columns import (
     USUAL_COLUMNS,
     UnitColumns,
@@ -51,7 +51,7 @@ _LONG_KEY = re.compile(
 def read_case_file(path: Path, demand: float | None) -> Case:
     """The demand, if given, stands in for a missing one."""
     with located(path):
-        file = _parse(decode(read_bytes(path))[0])
+        file = _parse(read_text(path, read_bytes(path)))
         if (version := check_integer("format", file.get("format", FORMAT), 1)) > FORMAT:
             raise InputError(f"its format is {version}, but this eedsim reads up to {FORMAT}; upgrade eedsim")
         _check_keys("a key", file, _KEYS)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from eedsim._checks import check_number
-from eedsim.errors import InputError
+from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.model._record import printable
 
@@ -62,7 +62,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes) -> tuple[str, str | None]:
-    """The text, with \\n for every line ending, and the Windows code page if one had to be assumed."""
+    """The text, with \\n for every line ending, and the encoding if the bytes left it open."""
     marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
     start = data[:200]
     if not marked and start.count(0) > len(start) / 4:
@@ -73,12 +73,27 @@ def decode(data: bytes) -> tuple[str, str | None]:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"byte {error.start:,} is not valid {marked.upper()}: the file is damaged") from None
-        assumed = "windows-1253" if _LONE_ALPHA_THEN_BETA.search(data[:10_000]) else "windows-1252"
+        assumed = _likely_encoding(data)
         text = data.decode(assumed, errors="replace")
     text = text.rstrip("\0\x1a").replace("\ufeff", "")  # padding, DOS's end mark, and the marks of joined files
     if "\0" in text:
         raise InputError("this is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def read_text(path: Path, data: bytes) -> str:
+    """As `decode`, with a notice of any encoding assumed."""
+    text, assumed = decode(data)
+    if assumed:
+        notify(printable(f"{path}: not valid UTF-8; read as {assumed}. If names look wrong, save it as UTF-8"))
+    return text
+
+
+def _likely_encoding(data: bytes) -> str:
+    start = data[:100_000].decode(errors="replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", start)) > start.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    return "windows-1253" if _LONE_ALPHA_THEN_BETA.search(data[:10_000]) else "windows-1252"
 
 
 def quoted(text: object) -> str:

@@ -10,10 +10,10 @@ from eedsim._checks import abridged
 from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io.files import check_base, located, quoted
-from eedsim.io.tables.figures import in_megawatts, split_header
+from eedsim.io.tables.figures import in_megawatts, read_figures, split_header
 from eedsim.io.tables.headings import read_heading, split_measure
 from eedsim.io.tables.numbers import is_number
-from eedsim.io.tables.sources import read_table, source_name
+from eedsim.io.tables.sources import source_name
 from eedsim.io.tables.table import Table
 from eedsim.model import Case
 from eedsim.model._record import require_type
@@ -38,7 +38,7 @@ def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float |
     require_type("case", case, Case)
     base_mva = check_base("base_mva", base_mva)
     with located(source_name(path)):
-        table = read_table(path)
+        table = read_figures(path)
         body, labels = _find_outputs(table, case.fleet.names)
         body.check_widths()
         dispatch = in_megawatts(body, labels, base_mva, "an output")

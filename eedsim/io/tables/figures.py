@@ -9,9 +9,20 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.io.tables.headings import check_unscaled, read_heading, read_measure
 from eedsim.io.tables.numbers import is_number
+from eedsim.io.tables.sources import read_table
 from eedsim.io.tables.table import Table
 
 _BARE_UNIT = re.compile(r"[(\[]?(?:[kmg]w|p\.?u\.?)[)\]]?", re.IGNORECASE)
+
+
+def read_figures(source: object) -> Table:
+    """The table, with a row of units of measure, if there is one, merged into its header."""
+    table = read_table(source)
+    for row in range(1, min(len(table.rows), 50)):
+        cells = table.filled(row)
+        if any(map(_BARE_UNIT.fullmatch, cells)) and not table.has_numbers(row):
+            return table.with_measures_merged(row) if len(cells) <= len(table.filled(row - 1)) else table
+    return table
 
 
 def split_header(table: Table) -> tuple[list[str] | None, Table]:
@@ -22,8 +33,7 @@ def split_header(table: Table) -> tuple[list[str] | None, Table]:
     body = table.take(range(start, len(table.rows))).without_footer()
     if not start:
         return None, body
-    places = set(body.places)
-    header = [cell for cell, place in zip(table.rows[start - 1], table.places, strict=True) if place in places]
+    header = table.cells_above(start, body)
     # A title fills the first cell only; a header fills all but perhaps that one.
     return header if all(header[1:]) and any(header) else None, body
 

@@ -126,8 +126,9 @@ def words(text: str) -> list[str]:
 
 
 def split_measure(text: str) -> tuple[str, Measure]:
-    """ "Pmax (MW)" and "pmax_mw" both give a label and MW."""
+    """The label and the unit of measure in a heading such as "Pmax (MW)" or "pmax_mw"."""
     if len(text) < 200:
+        text = text.replace("（", "(").replace("）", ")")
         for pattern in (_BRACKETED, _TRAILING_RATE, _TRAILING_POWER):
             if (match := pattern.fullmatch(text)) and match[1]:
                 return match[1], read_measure(match[2])

@@ -50,7 +50,7 @@ def read_kron(source: object, units: int) -> Kron:
     if [len(row) for row in rows] != [units] * units or len(linear) not in (0, units) or len(const) > 1:
         found = [*widths, *(len(row) for name in ("B0", "B00") for row in parts[name])]
         raise InputError(
-            f"its {len(found)} rows hold {' or '.join(map(str, sorted(set(found)))) or 'no'} numbers each; allowed for "
+            f"there are {len(found)} rows, of {' or '.join(map(str, sorted(set(found)))) or 0} numbers; allowed for "
             f"{units} units: {units} rows of {units} for B, then perhaps a row of {units} for B0 and one number for B00"
         )
     return Kron(rows, linear or 0.0, sum(const))

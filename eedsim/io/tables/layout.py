@@ -49,17 +49,15 @@ def find_layout(table: Table, columns: ColumnNames | None) -> Layout:
     else:
         raise _no_header(table)
     table = table.without_footer()
-    texts, start = table.rows[0], 1
+    header = table.rows[0]
     if len(table.rows) > 1 and _holds_measures(table, 1):
-        measures = (cell.strip("()[]") for cell in table.rows[1])
-        texts = [text if is_blank(unit) else f"{text} ({unit})" for text, unit in zip(texts, measures, strict=True)]
-        start = 2
+        table = table.with_measures_merged(1)
     # A header repeated further down comes from a page break, or from two files joined.
-    rows = [row for row in range(start, len(table.rows)) if table.rows[row] != table.rows[0]]
+    rows = [row for row in range(1, len(table.rows)) if table.rows[row] != header]
     if not rows:
         raise InputError("there is a header, but no unit below it")
     table.take([0, *rows]).check_widths()
-    headings = list(map(read_heading, texts))
+    headings = list(map(read_heading, table.rows[0]))
     return Layout(table.take(rows, range(table.width)), headings, _named(headings, names), title)
 
 
@@ -165,7 +163,7 @@ def _by_position(table: Table, names: list[str]) -> Layout:
         raise InputError(
             f"columns has {len(names)} names, but the table has {body.width} columns; write ignore for one to skip"
         )
-    texts = table.take([start - 1], [table.places.index(place) for place in body.places]).rows[0] if start else []
+    texts = table.cells_above(start, body) if start else []
     if sum(bool(text) and not is_number(text) for text in texts) < body.width:
         texts = [f"column {place}" for place in body.places]
     return Layout(body, list(map(read_heading, texts)), names, title)
@@ -177,6 +175,6 @@ def _no_header(table: Table) -> InputError:
     usual = ["cost_quadratic", "cost_linear", "cost_const", "p_min", "p_max"]
     example = ",".join([*usual, *[IGNORE] * min(width - len(usual), 20)][-width:])
     return InputError(
-        f"line {table.lines[row]}: the table has no header. Add one, or name its {width} columns in their order, "
-        f'such as with columns="{example}" (--columns {example})'
+        f"line {table.lines[row]}: the table has no header. Add one, or name its {width} columns from left to right. "
+        f'For example, if that is their order: columns="{example}" (--columns {example})'
     )

@@ -18,7 +18,7 @@ from eedsim.io.tables.headings import GREEK, LATIN, Heading
 from eedsim.io.unit_columns import EXPONENTIAL, POLYNOMIAL, VALVE, curve_column, degree_of, split_column, to_megawatts
 
 # Bounds on the median unit, at p_max. The bundled fleets lie well inside, and outside when read backwards.
-_MOST_QUADRATIC = 30  # the quadratic term over the other two
+_MOST_QUADRATIC = 100  # the quadratic term over the other two
 _LEAST_CONSTANT = 1e-3  # a constant that is not 0, over all three terms
 _EXPONENT = (0.3, 20)  # exp_rate·p_max
 _MOST_FREQUENCY = 10  # rad/MW
@@ -57,6 +57,8 @@ def infer_letters(letters: Sequence[Letter], p_max: Floats, taken: Collection[st
             groups.append(group)
     with np.errstate(all="ignore"):
         options = [list(_readings(group, p_max)) for group in groups]
+    if unread := [group for group, readings in zip(groups, options, strict=True) if not readings]:
+        raise _refusal(unread[:1], [])
     if math.prod(map(len, options)) > _MOST_READINGS:
         raise _refusal(groups, [])
     fitting = [choice for choice in itertools.product(*options) if _fit_together(groups, choice, taken)]
@@ -172,13 +174,23 @@ def _refusal(groups: Sequence[list[Letter]], readings: Sequence[Mapping[str, str
     labels = {letter.heading.text: letter.heading.label for group in groups for letter in group if not letter.named}
     listed = ", ".join(map(quoted, labels.values()))
     if readings:
-        problem = f"the columns {listed} can be read in {len(readings)} ways"
+        problem = f"the letters {listed} can be read in {len(readings)} ways"
     else:
-        problem = f"no usual reading of the columns {listed} is plausible"
-        usual = ["cost_const", "cost_linear", "cost_quadratic"]
-        readings = [dict(zip(labels, itertools.chain(usual, itertools.repeat("ignore")), strict=False))]
-    examples = [columns_text({labels[text]: column for text, column in reading.items()}) for reading in readings[:2]]
+        problem = f"no usual reading of the letters {listed} fits the table"
+        readings = [_by_heading(groups, [_usual(group, order) for group in groups]) for order in (1, -1)]
+    # The first and the last differ in both the order and the curve, if those are open.
+    first, last = (columns_text({labels[text]: name for text, name in readings[end].items()}) for end in (0, -1))
     return InputError(
-        f'{problem}. Say what they are, such as with columns="{examples[0]}" (--columns {examples[0]})'
-        + (f", or with {examples[1]}" if examples[1:] else "")
+        f'{problem}. Say what they are, such as with columns="{first}" (--columns {first}), or else {last}'
     )
+
+
+def _usual(group: list[Letter], order: int) -> Reading:
+    """An example to show. Its order is a guess, so the message shows both."""
+    curve = group[0].heading.curve or ("cost" if group[0].heading.letter in LATIN else "emission")
+    terms = {1: ("cubic",), 2: VALVE if curve == "cost" else EXPONENTIAL, 3: POLYNOMIAL[:3]}.get(len(group), ())
+    if not terms or (len(group) == 1 and order < 0):
+        return ("ignore",) * len(group)
+    if len(group) == 2 and group[0].heading.letter in ("a", "alpha"):
+        terms = POLYNOMIAL[:2]
+    return tuple(curve_column(curve, term) for term in terms[::order])

@@ -10,10 +10,10 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.io.files import check_base, located, quoted
-from eedsim.io.tables.figures import in_megawatts, split_header
+from eedsim.io.tables.figures import in_megawatts, read_figures, split_header
 from eedsim.io.tables.headings import split_measure, words
 from eedsim.io.tables.numbers import is_number
-from eedsim.io.tables.sources import read_table, source_name
+from eedsim.io.tables.sources import source_name
 from eedsim.io.tables.table import Table
 from eedsim.model import Case, Network
 from eedsim.model._record import require_type
@@ -41,7 +41,7 @@ def load_series(path: str | os.PathLike[str], case: Case, *, base_mva: float | N
     require_type("case", case, Case)
     base_mva = check_base("base_mva", base_mva)
     with located(source_name(path)):
-        table = _one_row_a_period(read_table(path))
+        table = _one_row_a_period(read_figures(path))
         series = None if case.network is None else _by_bus_number(table, case.network, base_mva)
         if series is None:
             series = _by_position(table, case.network, base_mva)
@@ -56,7 +56,7 @@ def load_series(path: str | os.PathLike[str], case: Case, *, base_mva: float | N
 
 
 def _is_time(label: str) -> bool:
-    parts = words(split_measure(label)[0])
+    parts = words(label)
     return bool(parts) and parts[0] in _TIME and not _DEMAND.intersection(parts)
 
 
@@ -73,24 +73,31 @@ def _one_row_a_period(table: Table) -> Table:
     return table
 
 
-def _by_bus_number(table: Table, network: Network, base_mva: float | None) -> Floats | None:
-    """The loads, if a header names the buses."""
-    known = set(network.buses.number.tolist())
-    loaded = set(network.buses.number[network.buses.load_p != 0].tolist())
+def _bus_header(table: Table, known: set[int], loaded: set[int]) -> tuple[int, dict[int, int]]:
+    """The row that names the buses, and the bus of each column. With no such row, there are no buses."""
     for row, labels in enumerate(table.rows[: min(50, len(table.rows) - 1)]):
         matches = {column: _BUS.fullmatch(split_measure(label)[0]) for column, label in enumerate(labels)}
         buses = {column: int(match[1]) for column, match in matches.items() if match}
         numbers = set(buses.values())
         # Bare numbers may be loads. They are a header if they name the buses, or stand beside a word such as "hour".
         worded = any(not is_number(labels[column]) for column in buses) or any(map(_is_time, labels))
-        if len(buses) > 1 and (worded or (len(numbers) == len(buses) and loaded <= numbers <= known)):
-            if len(buses) * 2 < len(table.filled(row)) - 4 or len(table.filled(row)) > len(table.filled(row + 1)) + 1:
-                continue  # a title
-            break
+        named = worded or (len(numbers) == len(buses) and loaded <= numbers <= known)
+        is_title = len(table.filled(row)) > len(table.filled(row + 1)) + len(buses)
+        if len(buses) > 1 and named and not is_title:
+            return row, buses
         if all(map(is_number, table.filled(row))):
-            return None
-    else:
+            break
+    return 0, {}
+
+
+def _by_bus_number(table: Table, network: Network, base_mva: float | None) -> Floats | None:
+    """The loads, if a header names the buses."""
+    known = set(network.buses.number.tolist())
+    loaded = set(network.buses.number[network.buses.load_p != 0].tolist())
+    row, buses = _bus_header(table, known, loaded)
+    if not buses:
         return None
+    labels, numbers = table.rows[row], set(buses.values())
     where = f"line {table.lines[row]}"
     if unknown := sorted(numbers - known):
         raise InputError(f"{where}: the network has no bus {abridged(unknown)}")
@@ -117,7 +124,9 @@ def _by_position(table: Table, network: Network | None, base_mva: float | None) 
     header, body = split_header(table)
     body.check_widths()
     labels, buses = header or [""] * body.width, len(network.buses) if network else 0
-    columns = [column for column in range(body.width) if not _is_time(labels[column]) or body.width == 1]
+    columns = [column for column in range(body.width) if not _is_time(labels[column])]
+    if not columns:
+        raise InputError(f"there are times, under {quoted(labels[0])}, but no loads")
     if len(columns) not in (1, buses):
         columns = [column for column in columns if labels[column] or not _counts_periods(body, column)]
     if len(columns) not in (1, buses):

@@ -14,7 +14,7 @@ import numpy as np
 
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
-from eedsim.io.files import as_path, decode, quoted, read_bytes
+from eedsim.io.files import as_path, quoted, read_bytes, read_text
 from eedsim.io.tables.delimited import split_text
 from eedsim.io.tables.numbers import is_number, unambiguous
 from eedsim.io.tables.table import Table
@@ -44,11 +44,7 @@ def read_table(source: object) -> Table:
         raise InputError("this is an .xls workbook, or one with a password; save it as .xlsx or .csv")
     if data.startswith(_ZIP):
         return _read_workbook(data, path)
-    text, assumed = decode(data)
-    table = Table.from_rows(str(path), *split_text(text))
-    if assumed:
-        notify(f"{table.source}: not UTF-8, so read as {assumed}; if names look wrong, save it as UTF-8")
-    return table
+    return Table.from_rows(str(path), *split_text(read_text(path, data)))
 
 
 def _rows_in_memory(source: Any) -> list[Any]:

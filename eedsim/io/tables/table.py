@@ -74,6 +74,11 @@ class Table:
     def filled(self, row: int) -> list[str]:
         return [cell for cell in self.rows[row] if cell]
 
+    def cells_above(self, row: int, part: Self) -> list[str]:
+        """The cells of the row before this one, in the columns that a part of this table has kept."""
+        places = set(part.places)
+        return [cell for cell, place in zip(self.rows[row - 1], self.places, strict=True) if place in places]
+
     def has_numbers(self, row: int) -> bool:
         return any(map(is_number, self.rows[row]))
 
@@ -116,6 +121,13 @@ class Table:
                 longest = lines[widths.index(max(widths))]
                 raise InputError(f"line {line} has {width} cells, but line {longest} has {max(widths)}")
 
+    def with_measures_merged(self, row: int) -> Self:
+        """Without this row of units of measure, each of which moves into the heading above it."""
+        pairs = zip(self.rows[row - 1], self.rows[row], strict=True)
+        merged = self.take([other for other in range(len(self.rows)) if other != row], range(self.width))
+        merged.rows[row - 1] = [text if is_blank(unit) else f"{text} ({unit.strip('()[]')})" for text, unit in pairs]
+        return merged
+
     def without_footer(self, *, keep_columns: bool = False) -> Self:
         """Without the totals and the lines of mere text, such as a source, that follow the last row of figures."""
         end = len(self.rows)
@@ -139,9 +151,12 @@ class Table:
         cells = self.filled(row)
         if cells[0].casefold().rstrip(":") in ("total", "totals", "sum"):
             return True
-        if self.widths and not self.transposed and re.match(r"(?i)(?:source|notes?)\b", cells[0]):
-            return True  # its commas or spaces have split it
-        return not self.has_numbers(row) and not is_blank(cells[0]) and not re.match(r"[-+.]?[0-9]", cells[0])
+        if re.match(r"(?i)(?:source|notes?)\b", cells[0]) and cells[0] != self.rows[0][0]:
+            return len(cells) < self.width or ":" in cells[0]
+        # Prose fills one cell, or is split by its own commas or spaces into some other number than the table has.
+        split = self.widths.get(self.lines[row]) != self.widths.get(self.lines[0]) and not self.transposed
+        prose = (len(cells) == 1 and " " in cells[0]) or (len(cells) > 1 and split)
+        return prose and not self.has_numbers(row) and not re.match(r"[-+.]?[0-9]", cells[0])
 
 
 def _decimal_mark(rows: list[list[str]], delimiter: str) -> str | None:
