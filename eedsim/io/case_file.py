@@ -59,7 +59,8 @@ def read_case_file(path: Path, demand: float | None) -> Case:
             demand = _number("demand", file["demand"])
         case = _units_and_network(file, path, demand)
         if "emission_factors" in file:
-            case = with_emission_factors(case, file["emission_factors"])
+            factors = _table("emission_factors", file["emission_factors"])
+            case = with_emission_factors(case, {fuel: _number(quoted(fuel), factors[fuel]) for fuel in factors})
         case = _with_measures(case, _table("curves", file.get("curves", {})))
         name, description = (
             _text("name", file.get("name", path.stem)),

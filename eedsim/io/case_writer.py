@@ -4,7 +4,6 @@ import dataclasses
 import json
 import os
 import re
-import secrets
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from eedsim.errors import InputError
 from eedsim.io import limits
+from eedsim.io.atomic import replacing
 from eedsim.io.case_file import FORMAT, NETWORK_TABLES
 from eedsim.io.files import as_path, located
 from eedsim.io.unit_columns import EXPONENTIAL, FLEET_COLUMNS, POLYNOMIAL, VALVE, curve_column
@@ -26,19 +26,8 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> None:
             raise InputError("a case is saved as TOML, so its file's name must end in .toml")
         data = "\n".join(_sections(case)).encode()
         limits.FILE_BYTES.check(len(data))
-        target = target.resolve()  # through a link, not over it
-        partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-        try:
-            try:
-                with partial.open("xb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(target)
-            finally:
-                partial.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}") from None
+    with replacing(target) as partial:
+        partial.write_bytes(data)
 
 
 def _sections(case: Case) -> Iterator[str]:
@@ -87,7 +76,8 @@ def _value(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, str | bool):
-        return json.dumps(value, ensure_ascii=False)  # TOML has the same escapes
+        # TOML has JSON's escapes. A bare byte-order mark would be dropped on reading.
+        return json.dumps(value, ensure_ascii=False).replace("\ufeff", "\\ufeff")
     if not isinstance(value, list | tuple):
         return repr(value)  # the shortest digits that give the same float, or TOML's own inf and nan
     items = [_value(item) for item in value]

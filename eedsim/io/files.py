@@ -21,9 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LONE_ALPHA_THEN_BETA = re.compile(
-    rb"(?<![A-Za-z\x80-\xff])\xe1i?[^A-Za-z\x80-\xff].{0,999}?[^A-Za-z\x80-\xff]\xe2", re.S
-)
+# The Greek code page's α and β, standing alone. In the Western one these bytes are á and â, which do not.
+_ALPHA, _BETA = (re.compile(rb"(?<![A-Za-z\x80-\xff])%bi?(?![A-Za-z\x80-\xff])" % code) for code in (b"\xe1", b"\xe2"))
 _LONGEST_MESSAGE = 1500
 
 
@@ -93,7 +92,7 @@ def _likely_encoding(data: bytes) -> str:
     start = data[:100_000].decode(errors="replace")
     if len(re.findall("[^\0-\x7f\ufffd]", start)) > start.count("\ufffd"):
         return "utf-8"  # with a stray byte
-    return "windows-1253" if _LONE_ALPHA_THEN_BETA.search(data[:10_000]) else "windows-1252"
+    return "windows-1253" if _ALPHA.search(data, 0, 10_000) and _BETA.search(data, 0, 10_000) else "windows-1252"
 
 
 def quoted(text: object) -> str:

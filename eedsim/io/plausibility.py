@@ -26,7 +26,8 @@ def notice_per_unit(fleet: Fleet, source: object, *, limits_known: bool) -> None
             if name == "cost":
                 steep |= (linear > 0) & (quadratic * p_max > _STEEPEST_COST * linear)
         if steep.mean() >= 0.5:
-            notify(printable(f"{source}: the {name} coefficients look per-unit, or stand in the wrong order; {advice}"))
+            found = f"the {name} coefficients look per-unit, or misnamed (see columns=)"
+            notify(printable(f"{source}: {found}; {advice}"))
 
 
 def notice_odd_kron(case: Case, source: object) -> None:

@@ -79,6 +79,8 @@ class Fleet(Record):
             raise InputError(
                 f"unit {self.names[unit]}: p_min is {self.p_min[unit]:.10g} MW, above p_max, {self.p_max[unit]:.10g} MW"
             )
+        columns.require(self.p_min < math.inf, "p_min", self.p_min, "a number below infinity")
+        columns.require(self.p_max > -math.inf, "p_max", self.p_max, "a number above minus infinity")
         columns.require(self.ramp_up >= 0, "ramp_up", self.ramp_up, "0 MW or more")
         columns.require(self.ramp_down >= 0, "ramp_down", self.ramp_down, "0 MW or more")
         for name, zones in zip(self.names, self.prohibited_zones, strict=True):

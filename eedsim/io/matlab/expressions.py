@@ -31,6 +31,7 @@ _ROW_BREAKS = re.compile(r"(?:[\s;]++|[%#][^\n]*+)*+")
 _PLAIN_MATRIX = re.compile(r"(?:[-+0-9.eE \t\n;,]++|Inf|NaN|%[^\n]*+)*+(?=\])")
 _PLAIN_ROW = re.compile(r"(?:[-+0-9.eE \t,]++|Inf|NaN)++(?=[;\n\]%])")
 _PLAIN_ENTRY = re.compile(rf"(?:'[^'\n]*+'|{_DIGITS})(?=[ \t]*+[,;\n\]}}]|[ \t]++[0-9'])")
+_PLAIN_COLUMN = re.compile(r"(?:\s*+'[^'\n]*+'[ \t]*+[;\n])++\s*+\}")
 _EMPTY_ENTRY = re.compile(r",[ \t]*+,")
 
 
@@ -141,8 +142,7 @@ class ExpressionParser:
         if self.take("["):
             return self._matrix()
         if self.take("{"):
-            rows = [row for _, row in self._rows("}")]
-            return lambda: [[entry() for entry in row] for row in rows]
+            return self._cell()
         if self.take("("):
             with self.nested(in_row=False):
                 inner = self.expression()
@@ -161,6 +161,12 @@ class ExpressionParser:
             return self.workspace.apply(name, arguments[0]())
         matrix, where = self.workspace.select(name, arguments)
         return matrix[where]
+
+    def _cell(self) -> Expression:
+        if column := self.take(_PLAIN_COLUMN):  # such as the names of 70,000 buses
+            return _constant([[text] for text in column.split("'")[1::2]])
+        rows = [row for _, row in self._rows("}")]
+        return lambda: [[entry() for entry in row] for row in rows]
 
     def _matrix(self) -> Expression:
         # Nearly all of a case file is matrices of plain numbers, which NumPy reads whole.

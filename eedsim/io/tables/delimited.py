@@ -87,8 +87,8 @@ def _fit(text: str, delimiter: str) -> tuple[bool, int, int]:
     first = next((row for row, count in enumerate(counts) if count), 0)
     widths = {len(row) for row, count in zip(rows, counts, strict=True) if count}
     regular = first > 0 and widths == {len(rows[first - 1])}
-    if widths == {1}:
-        regular = regular and all(counts[first:])
+    if regular and widths == {1}:  # one column, unless its "header" is a row of figures that was left unsplit
+        regular = all(counts[first:]) and not is_number(re.split(r"[\s,;|]+", rows[first - 1][0])[0])
     others = sum(bool(cell) for row in rows for cell in row[:_SAMPLE_CELLS]) - sum(counts)
     if regular and delimiter != SPACES and widths != {1}:
         return True, sum(counts) + _SAMPLE_ROWS * _SAMPLE_CELLS, -others  # spaces also stand inside cells

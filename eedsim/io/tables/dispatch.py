@@ -118,7 +118,8 @@ def _match(labels: Sequence[str], names: Sequence[str]) -> list[int]:
 
 
 def _key(label: str) -> str:
-    return label.strip().lstrip("'").strip().casefold()  # an apostrophe guards a name against spreadsheet formulas
+    # An apostrophe guards a name against spreadsheet formulas, at its start and after a semicolon.
+    return re.sub(r"(^|;)['\s]+", r"\1", label).strip().casefold()
 
 
 def _notice_order(table: Table, labels: Sequence[str], names: Sequence[str]) -> None:

@@ -8,10 +8,11 @@ from eedsim._checks import check_finite
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.io.tables.headings import check_unscaled, read_heading, read_measure
-from eedsim.io.tables.numbers import is_number
+from eedsim.io.tables.numbers import is_blank, is_number
 from eedsim.io.tables.sources import read_table
 from eedsim.io.tables.table import Table
 
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
 _BARE_UNIT = re.compile(r"[(\[]?(?:[kmg]w|p\.?u\.?)[)\]]?", re.IGNORECASE)
 
 
@@ -53,8 +54,10 @@ def in_megawatts(body: Table, headings: list[str], base_mva: float | None, name:
 def _holds_figures(table: Table, row: int) -> bool:
     """A title may hold a number too, but it has words, and another width than the row below it."""
     cells = table.filled(row)
+    if any(_FAILED_FORMULA.fullmatch(cell) or (is_blank(cell) and cell != "-") for cell in cells):
+        return True  # a value is missing, which must not pass for a heading
     if len(cells) == 1:
-        return is_number(cells[0]) or bool(re.fullmatch(r"[-+]?[0-9]\S*", cells[0]))
+        return is_number(cells[0]) or bool(re.fullmatch(r"[-+]?[0-9](?:\S| [0-9])*", cells[0]))
     has_words = any(cell[0].isalpha() for cell in cells)
     below = table.filled(row + 1) if row + 1 < len(table.rows) else cells
     return table.has_numbers(row) and (not has_words or len(cells) == len(below))

@@ -27,9 +27,9 @@ _ALIASES = {
     "ramp_up": "ur uri ru upramp rampuplimit rampuprate",
     "ramp_down": "dr dri rd downramp rampdownlimit rampdownrate",
     "prohibited_zones": "poz zones prohibitedzone prohibitedoperatingzones",
-    "cost_const": "c0 constantcost fixedcost noloadcost",
-    "cost_linear": "c1 linearcost",
-    "cost_quadratic": "c2 quadraticcost",
+    "cost_const": "c0 a0 constantcost fixedcost noloadcost",
+    "cost_linear": "c1 a1 linearcost",
+    "cost_quadratic": "c2 a2 quadraticcost",
 }
 _COLUMNS = {alias: column for column, aliases in _ALIASES.items() for alias in aliases.split()}
 _COLUMNS |= {column.replace("_", ""): column for column in (*FLEET_COLUMNS, "bus", *VALVE)}

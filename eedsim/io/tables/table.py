@@ -114,12 +114,18 @@ class Table:
     def check_widths(self) -> None:
         """A line with a cell too many or too few may have had the others shifted into the wrong columns."""
         lines = self.places if self.transposed else self.lines
-        widths = [self.widths[line] for line in lines if line in self.widths]
+        widths = {line: self.widths[line] for line in lines if line in self.widths}
+        if len(set(widths.values())) < 2:
+            return
+        longest = max(widths, key=widths.__getitem__)
         reach = max(self.lines if self.transposed else self.places, default=0)
-        for line, width in zip(lines, widths, strict=False):
-            if width < reach:
-                longest = lines[widths.index(max(widths))]
-                raise InputError(f"line {line} has {width} cells, but line {longest} has {max(widths)}")
+        uneven = len(set(list(widths.values())[1:])) > 1  # the header may lack a delimiter that ends every other line
+        shortest = min(widths, key=widths.__getitem__)
+        if widths[shortest] < reach or uneven:
+            raise InputError(
+                f"line {shortest} has {widths[shortest]} cells, but line {longest} has {widths[longest]}; "
+                "give each line the same number, with - for an empty one"
+            )
 
     def with_measures_merged(self, row: int) -> Self:
         """Without this row of units of measure, each of which moves into the heading above it."""

@@ -11,7 +11,7 @@ from eedsim._checks import abridged
 from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io.files import located, quoted
-from eedsim.io.tables.headings import PER_UNIT, Heading, check_unscaled, words
+from eedsim.io.tables.headings import MEGAWATTS, PER_UNIT, Heading, check_unscaled, words
 from eedsim.io.tables.layout import IGNORE, ColumnNames, Layout, find_layout
 from eedsim.io.tables.letters import Letter, columns_text, infer_letters
 from eedsim.io.tables.numbers import is_blank, is_number, parse_pairs
@@ -63,6 +63,8 @@ class _UnitTable:
             if curve and measure.quantity:
                 units.measures.setdefault(curve, f"{measure.quantity}/h")
         self._check_required_cells(units)
+        if self.base_mva is None and MEGAWATTS.get(power := self._power_of_limits(), 1) != 1:
+            notify(f"{self.body.source}: p_max is in {power[0].replace('g', 'G')}W, so any column with no unit is too")
         units.limits_known = bool(self.base_mva or any(heading.measure.power for heading in self.headings))
         self.body.notice_ignored([self._label(place) for place in unused if not self.named[place]])
         return units
@@ -123,7 +125,7 @@ class _UnitTable:
         reading = infer_letters(letters, p_max, taken, has_cost=bool(self.case and "cost" in self.case.fleet.curves))
         self.places |= {column: unnamed[text] for text, column in reading.items()}
         shown = columns_text({self.headings[unnamed[text]].label: column for text, column in reading.items()})
-        if not any(self.named[place] for place in places) or len(reading) > 2:
+        if len(reading) > 2 * (len(places) - len(unnamed)):  # one named end settles its two fellows
             notify(printable(f'{self.body.source}: took the one plausible reading of the letters, columns="{shown}"'))
 
     def _check_nothing_missed(self, unused: Sequence[int]) -> None:
@@ -149,9 +151,14 @@ class _UnitTable:
             'or name theirs with columns="HEADING=cost_linear,..." (--columns)'
         )
 
+    def _power_of_limits(self) -> str:
+        return self.headings[self.places["p_max"]].measure.power if "p_max" in self.places else ""
+
     def _megawatts(self, place: int) -> float:
         heading = self.headings[place]
         check_unscaled(heading)
+        if not heading.measure.power and self.base_mva is None:
+            return MEGAWATTS.get(self._power_of_limits(), 1.0)
         with located(f"the column {quoted(heading.text)}"):
             return heading.measure.megawatts(self.base_mva)
 

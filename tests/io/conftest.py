@@ -1,0 +1,18 @@
+import pytest
+
+import eedsim as eed
+from reading import SAMPLES
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def four_bus():
+    return eed.load_case(SAMPLES / "four_bus.m")
