@@ -1,7 +1,7 @@
 import pytest
+from reading import SAMPLES
 
 import eedsim as eed
-from reading import SAMPLES
 
 
 @pytest.fixture

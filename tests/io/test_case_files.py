@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-import eedsim as eed
 from peers import matpower_case
 from reading import SAMPLES, noticed
+
+import eedsim as eed
 
 UNIT = "demand = 50\n[[units]]\np_min = 10\np_max = 100\ncost_linear = 7\n"
 

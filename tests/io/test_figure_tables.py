@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from fuzz_readers import workbook
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import SAMPLES, noticed
 
 import eedsim as eed
 from eedsim.io.csv_out import write_csv
-from fuzz_readers import workbook
-from reading import SAMPLES, noticed
 
 B = [[3e-5, 1e-5, 0], [1e-5, 9e-5, -2e-6], [0, -2e-6, 12e-5]]
 KRON = eed.Kron(B, [0.001, -0.002, 0.003], 0.5)

@@ -2,9 +2,9 @@ import re
 
 import numpy as np
 import pytest
+from reading import SAMPLES, noticed
 
 import eedsim as eed
-from reading import SAMPLES, noticed
 
 LATIN, GREEK = ("a", "b", "c", "e", "f"), ("α", "β", "γ", "ζ", "λ")
 LIMITS = {"Pmin": [10, 20], "Pmax": [200, 300]}

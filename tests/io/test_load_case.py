@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-import eedsim as eed
-from eedsim.io import limits
 from fuzz_readers import SUFFIXES, fuzz, workbook
 from peers import MATPOWER_DATA
 from reading import SAMPLES, noticed
+
+import eedsim as eed
+from eedsim.io import limits
 
 # Dispatches from the literature, with their cost in $/h and their Kron loss in MW.
 PUBLISHED = {

@@ -7,10 +7,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-
-import eedsim as eed
 from fuzz_readers import workbook
 from reading import SAMPLES, noticed
+
+import eedsim as eed
 
 CLEAN = (SAMPLES / "units.csv").read_text("utf-8")
 ROWS = list(csv.reader(CLEAN.splitlines()))

@@ -41,10 +41,11 @@ def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float |
         table = read_figures(path)
         body, labels = _find_outputs(table, case.fleet.names)
         body.check_widths()
-        dispatch = in_megawatts(body, labels, base_mva, "an output")
+        dispatch = in_megawatts(body, labels, base_mva, "an output", "--dispatch-base-mva")
     with np.errstate(all="ignore"):
         if base_mva is None and np.allclose(dispatch.sum(axis=1) * 100, case.demand, rtol=0.3, atol=0) and case.demand:
-            notify(f"{table.source}: the outputs look per-unit; if they are, state the base: base_mva=100 (--base-mva)")
+            advice = "if they are, state the base: base_mva=100 (--dispatch-base-mva 100)"
+            notify(f"{table.source}: the outputs look per-unit; {advice}")
     return dispatch
 
 

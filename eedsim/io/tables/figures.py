@@ -39,14 +39,14 @@ def split_header(table: Table) -> tuple[list[str] | None, Table]:
     return header if all(header[1:]) and any(header) else None, body
 
 
-def in_megawatts(body: Table, headings: list[str], base_mva: float | None, name: str) -> Floats:
+def in_megawatts(body: Table, headings: list[str], base_mva: float | None, name: str, flag: str = "") -> Floats:
     """The figures, each column converted from the unit of power in its heading."""
     factors = []
     for text in headings:
         heading = read_heading(text)
         check_unscaled(heading)
         measure = read_measure(text) if _BARE_UNIT.fullmatch(text) else heading.measure
-        factors.append(measure.megawatts(base_mva))
+        factors.append(measure.megawatts(base_mva, flag))
     with np.errstate(over="ignore"):
         return check_finite(name, body.matrix(name) * factors)
 

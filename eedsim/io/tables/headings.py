@@ -68,10 +68,10 @@ class Measure:
     def is_mass(self) -> bool:
         return bool(_MASS.fullmatch(self.quantity))
 
-    def megawatts(self, base_mva: float | None) -> float:
+    def megawatts(self, base_mva: float | None, flag: str = "") -> float:
         """How many MW its unit of power is. With no such unit, the base decides, if there is one."""
         if self.power == PER_UNIT and base_mva is None:
-            raise InputError("its values are per unit, so state the base: base_mva=100 (--base-mva 100)")
+            raise InputError(f"its values are per unit, so state the base: base_mva=100{flag and f' ({flag} 100)'}")
         return MEGAWATTS.get(self.power, base_mva or 1.0)
 
 

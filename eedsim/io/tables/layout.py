@@ -7,7 +7,7 @@ from eedsim._checks import abridged, check_choice
 from eedsim.errors import InputError
 from eedsim.io.files import quoted
 from eedsim.io.tables.headings import Heading, read_heading, read_measure, words
-from eedsim.io.tables.numbers import is_blank, is_number
+from eedsim.io.tables.numbers import is_number
 from eedsim.io.tables.table import Table
 from eedsim.io.unit_columns import USUAL_COLUMNS, curve_column, is_column, split_column
 

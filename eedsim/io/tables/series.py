@@ -50,7 +50,7 @@ def load_series(path: str | os.PathLike[str], case: Case, *, base_mva: float | N
     if base_mva is None and 0 < peak < case.demand / 30:
         notify(
             f"{table.source}: the loads look per-unit, peaking at {peak:g} where the case has {case.demand:g} MW; "
-            "if they are, state the base: base_mva=100 (--base-mva 100)"
+            "if they are, state the base: base_mva=100"
         )
     return series
 

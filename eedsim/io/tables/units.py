@@ -160,7 +160,7 @@ class _UnitTable:
         if not heading.measure.power and self.base_mva is None:
             return MEGAWATTS.get(self._power_of_limits(), 1.0)
         with located(f"the column {quoted(heading.text)}"):
-            return heading.measure.megawatts(self.base_mva)
+            return heading.measure.megawatts(self.base_mva, "--base-mva")
 
     def _figures(self, place: int) -> Floats:
         name, rows = self.headings[place].label, enumerate(self.body.rows)
