@@ -87,10 +87,20 @@ def _run(words: list[str]) -> int:
     command = import_module(f"eedsim.cli.commands.{name}")
     parser = _Parser(f"eedsim {name}", command.__doc__)
     command.add_arguments(parser)
-    arguments, unknown = parser.parse_known_args(words[1:])
+    arguments, unknown = parser.parse_known_intermixed_args(words[1:])
     if unknown:
         parser.refuse_unknown("argument", unknown[0], list(parser._option_string_actions))
+    if _overwrites_an_input(arguments):
+        parser.error(f"--out is {str(arguments.out)!r}, which is also an input")
     return command.run(arguments) or 0
+
+
+def _overwrites_an_input(arguments: argparse.Namespace) -> bool:
+    values = dict(vars(arguments))
+    out = values.pop("out", None)
+    inputs = [item for value in values.values() for item in (value if isinstance(value, list) else [value])]
+    files = [item for item in inputs if isinstance(item, str) and os.path.isfile(item)]
+    return out is not None and os.path.isfile(out) and any(os.path.samefile(out, file) for file in files)
 
 
 def _fail(message: str, status: int) -> int:

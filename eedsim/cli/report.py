@@ -61,7 +61,9 @@ def _print_front(front: Front, names: tuple[str, ...], choice: Choice, everythin
     columns: list[tuple[str, Any]] = [("", ["*" * (row == choice.index) for row in rows.tolist()]), ("point", rows)]
     columns += [(heading, column[rows]) for heading, column in _objective_columns(front)]
     if "marginal_abatement_cost" in front.details:
-        columns.append(("abatement cost", front.details["marginal_abatement_cost"][rows]))
+        paid, abated = (unit.removesuffix("/h") for unit in front.objective_units[:2])
+        heading = output.heading("abatement", f"{paid}/{abated}" if paid and abated else "")
+        columns.append((heading, front.details["marginal_abatement_cost"][rows]))
     for name, heading in _DETAIL_HEADINGS.items():
         if name in front.details:
             columns.append((heading, output.fixed(front.details[name][rows], 3)))

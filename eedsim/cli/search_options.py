@@ -40,7 +40,7 @@ def add_decision(parser: ArgumentParser) -> None:
     add(
         "--decision", metavar="NAME", help=f"{', '.join(DECISIONS)}; default: fuzzy, or whichever the flags below imply"
     )
-    add("--weights", type=values.numbers, metavar="W,W", help="each objective's, for topsis or pseudoweights")
+    add("--weights", type=values.numbers, metavar="W,W", help="each objective's importance")
     add("--normalization", metavar="range|vector", help="for topsis")
     add("--cap", type=_cap, metavar="VALUE", help="the most emission allowed; or by name, such as nox=0.2,so2=1.5")
 

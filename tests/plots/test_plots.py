@@ -1,0 +1,104 @@
+import io
+import sys
+
+import pytest
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import eedsim as eed
+
+IEEE30 = eed.load_case("ieee30")
+PROBLEM = eed.Problem(IEEE30)
+NOISE = eed.Uncertainty(generation=0.1)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return eed.NSGA2(population=20, generations=10).run(PROBLEM, seed=1)
+
+
+@pytest.fixture
+def ax():
+    """Axes that are also rendered, which is when matplotlib parses their text."""
+    figure = Figure()
+    yield figure.add_subplot()
+    figure.savefig(io.BytesIO(), format="raw", dpi=20)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_front_with_the_chosen_point(result, ax):
+    choice = eed.FuzzyCompromise().choose(result.front)
+    assert eed.plot_front(result, choice, ax=ax) is ax
+    assert_array_equal(ax.collections[0].get_offsets(), result.front.objectives)
+    assert_array_equal(ax.collections[1].get_offsets(), [choice.objectives])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"cost (\$/h)", "emission (t/h)")
+
+
+def test_a_third_objective_is_the_colour(ax):
+    problem = eed.Problem(IEEE30, objectives=["cost", "emission", "loss"])
+    front = eed.NSGA2(population=20, generations=3).run(problem, seed=1).front
+    eed.plot_front(front, objectives=["loss", "cost", "emission"], ax=ax)
+    assert_array_equal(ax.collections[0].get_array(), front.objectives[:, 1])
+    assert (ax.get_xlabel(), ax.figure.axes[1].get_ylabel()) == ("loss (MW)", "emission (t/h)")
+
+
+def test_users_labels_are_not_mathematics(result, ax):
+    eed.plot_front({r"$\frac$": result, "_hidden": result.front}, ax=ax)
+    assert legend(ax) == [r"\$\frac\$", " _hidden"]
+
+
+def test_convergence(result, ax):
+    eed.plot_convergence(result, objective="emission", ax=ax)
+    assert_array_equal(ax.lines[0].get_data(), [result.history["evaluations"], result.history["best"][:, 1]])
+    assert ax.get_ylabel() == "least emission (t/h)"
+
+
+def test_dispatch_of_a_large_fleet_names_ten_units(ax):
+    result = eed.NSGA2(population=10, generations=3).run(eed.Problem(eed.load_case("sinha40")), seed=1)
+    eed.plot_dispatch(result, ax=ax)
+    assert (len(ax.lines), len(legend(ax))) == (40, 10)
+    unit = result.problem.case.fleet.names.index(ax.lines[-1].get_label())
+    assert_array_equal(ax.lines[-1].get_ydata(), result.front.dispatch[:, unit])
+
+
+def test_loading_marks_the_overload_even_without_a_security_model(ax):
+    eed.plot_loading(eed.Problem(IEEE30, losses="none"), [14.75, 33.40, 78.64, 100.96, 10.72, 48.06], lines=5, ax=ax)
+    assert (ax.get_yticklabels()[-1].get_text(), round(ax.patches[-1].get_width())) == ("6-8", 203)
+    assert ax.patches[-1].get_facecolor() == to_rgba("tab:red") != ax.patches[0].get_facecolor()
+
+
+def test_weight_sweep_runs_from_end_to_end(result, ax):
+    eed.plot_weight_sweep(result, ax=ax)
+    assert_array_equal(ax.lines[0].get_ydata()[[0, -1]], result.front.objectives[[-1, 0], 0])
+
+
+def test_distribution_and_reliability(result, ax):
+    stats = eed.monte_carlo(PROBLEM, result.front, NOISE, samples=200, seed=1)
+    eed.plot_distribution(stats, "slack", index=2, ax=ax)
+    assert_allclose(ax.patches[0].get_data().values.sum(), 100)
+    assert (ax.lines[0].get_xdata()[0], ax.get_xlabel()) == (stats.mean["slack"][2], "slack (MW)")
+    ax.clear()
+    eed.plot_reliability(result, stats, ax=ax)
+    assert_array_equal(ax.lines[0].get_ydata(), stats.reliability)
+
+
+def test_reliability_of_a_stochastic_front(ax):
+    problem = eed.StochasticProblem(PROBLEM, NOISE, samples=20, reliability=0.7, validation_samples=200)
+    result = eed.NSGA2(population=10, generations=10).run(problem, seed=1)
+    eed.plot_reliability(result, ax=ax)
+    assert legend(ax) == ["fresh samples", "the search's samples", "required"]
+    assert_array_equal(ax.lines[0].get_ydata(), result.front.details["reliability"])
+
+
+def test_what_cannot_be_drawn_is_explained(result, monkeypatch):
+    with pytest.raises(eed.InputError, match="needs two or three"):
+        eed.plot_front(result, objectives=["cost"])
+    with pytest.raises(eed.InputError, match="needs stats from monte_carlo"):
+        eed.plot_reliability(result)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(eed.InputError, match='pip install "matplotlib"'):
+        eed.plot_front(result)
