@@ -1,19 +1,26 @@
-"""Prints the requirements of one of the project's extras, with those of the extras that it names."""
+"""Prints the requirements of one of the project's extras, with those of the extras that it names.
+
+With --oldest, prints the required dependencies too, and pins each to its lower bound.
+"""
 
 import sys
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 
-EXTRAS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
+PROJECT = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
-def print_requirements(extra: str) -> None:
-    for requirement in EXTRAS[extra]:
+def requirements(extra: str) -> Iterator[str]:
+    for requirement in PROJECT["optional-dependencies"][extra]:
         if requirement.startswith("eedsim["):
             for inner in requirement.removeprefix("eedsim[").removesuffix("]").split(","):
-                print_requirements(inner)
+                yield from requirements(inner)
         else:
-            print(requirement)
+            yield requirement
 
 
-print_requirements(sys.argv[1])
+lines = list(requirements(sys.argv[-1]))
+if "--oldest" in sys.argv:
+    lines = [line.replace(">=", "==") for line in PROJECT["dependencies"] + lines]
+print("\n".join(lines))
