@@ -19,6 +19,7 @@ GNU_COMPILER = sys.platform != "win32"
 X86 = GNU_COMPILER and sysconfig.get_platform().endswith("x86_64")
 
 FLAGS = ["-O3", "-fno-math-errno", "-g" if CHECKED else "-g0"] if GNU_COMPILER else []
+FLAGS += ["-msse3"] * X86  # as NumPy requires too; it loads a double into both lanes in one instruction
 # A kernel named *_avx2 or *_avx512 is built for that instruction set, and imported only where it can run.
 INSTRUCTION_SETS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 

@@ -6,7 +6,7 @@ range; if those ranges cannot meet the demand, the unit with the narrowest zone 
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 import numpy as np
 
@@ -57,14 +57,11 @@ cdef class Ranges:
         """
         result = np.empty((dispatch.shape[0], self.units))
         cdef double[:, ::1] out = result
-        cdef double[:, ::1] scratch = np.ones((3, self.units))
-        cdef Row row = Row(self.units, NULL, &scratch[0, 0], &scratch[1, 0], &scratch[2, 0], 0, NULL, NULL)
+        cdef double[:, ::1] scratch = np.empty((3, self.units))
+        cdef Row row = new_row(scratch[0], linear, quadratic)
         cdef Py_ssize_t r, unit
         cdef double checksum
-        if linear is not None:
-            row.linear = &linear[0]
-        if quadratic is not None:
-            row.quadratic = &quadratic[0, 0]
+        row.low, row.high = &scratch[1, 0], &scratch[2, 0]
         with nogil:
             for r in range(out.shape[0]):
                 row.p = &out[r, 0]
@@ -137,6 +134,45 @@ cdef class Ranges:
             self.settle(row, chosen, chosen_range)
             previous, previous_direction = chosen, direction
             shortfall = spread(row)
+
+
+def by_slack(
+    const double[:, ::1] dispatch not None,
+    Py_ssize_t slack,
+    const double[::1] demand not None,
+    const double[::1] linear=None,
+    const double[:, ::1] quadratic=None,
+):
+    """Like Ranges.balance, but only the slack unit moves, and without limits. It is NaN if no output will do."""
+    result = np.empty((dispatch.shape[0], dispatch.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef double[::1] delivery = np.empty(dispatch.shape[1])
+    cdef Row row = new_row(delivery, linear, quadratic)
+    cdef Py_ssize_t r, unit
+    cdef double shortfall, own, curvature = 0 if row.quadratic == NULL else quadratic[slack, slack]
+    with nogil:
+        for r in range(out.shape[0]):
+            row.p = &out[r, 0]
+            for unit in range(row.units):
+                row.p[unit] = dispatch[r, unit]
+            row.p[slack] = 0
+            shortfall = demand[r if demand.shape[0] > 1 else 0] - delivered(&row)
+            if row.linear != NULL:
+                # The slack's own output p adds loss: curvature·p² − own·p + shortfall = 0. The smaller root holds.
+                own = delivery[slack]
+                shortfall = 2 * shortfall / (own + sqrt(own * own - 4 * curvature * shortfall))
+            row.p[slack] = shortfall
+    return result
+
+
+cdef inline Row new_row(double[::1] delivery, const double[::1] linear, const double[:, ::1] quadratic) noexcept:
+    cdef Row row = Row(delivery.shape[0], NULL, NULL, NULL, &delivery[0], 0, NULL, NULL)
+    delivery[:] = 1
+    if linear is not None:
+        row.linear = &linear[0]
+    if quadratic is not None:
+        row.quadratic = &quadratic[0, 0]
+    return row
 
 
 cdef double spread(Row* row) noexcept nogil:

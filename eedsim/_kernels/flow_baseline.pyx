@@ -1,3 +1,3 @@
-"""The load-flow kernel, built for any processor: SSE2, NEON or plain doubles."""
+"""The load-flow kernel, built for any processor: SSE3, NEON or plain doubles."""
 
 include "flow/solver.pxi"

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from eedsim._kernels.balance import by_slack
 from eedsim._kernels.forms import product, row_sums
 from eedsim._typing import Floats
 from eedsim.grid.physics import Physics
@@ -32,17 +33,10 @@ class Repair:
         return self._ranges.exact.balance(dispatch, self._fixed_need, self._linear, self._quadratic)
 
     def by_slack(self, dispatch: Floats) -> Floats:
-        result, slack = dispatch.copy(), self._slack
-        result[:, slack] = 0
-        with np.errstate(invalid="ignore", over="ignore"):
-            need = self._demand + self._physics.loss(result) - row_sums(result)
-            if self._quadratic is not None and self._linear is not None:
-                # The slack's own output p adds loss: Bₛₛ·p² − delivery·p + need = 0, of which the smaller root holds.
-                coupling = product(result, np.ascontiguousarray(self._quadratic[:, [slack]]))[:, 0]
-                delivery = 1 - self._linear[slack] - 2 * coupling
-                need = 2 * need / (delivery + np.sqrt(delivery**2 - 4 * self._quadratic[slack, slack] * need))
-        result[:, slack] = need
-        return result
+        need = self._fixed_need
+        if self._physics.losses == "ac":  # which do not depend on the slack's output
+            need = need + self._physics.loss(dispatch)
+        return by_slack(dispatch, self._slack, need, self._linear, self._quadratic)
 
     def _distribute_ac(self, dispatch: Floats) -> Floats:
         """Spread each load flow's imbalance with linearised losses, until the slack can take what is left.
