@@ -69,11 +69,11 @@ def run_pymoo(model: Lossless, *, eliminate_duplicates: bool) -> np.ndarray:
     return minimize(ForPymoo(model), algorithm, ("n_gen", GENERATIONS + 1), seed=1).F
 
 
-def run_pygmo(model: Lossless) -> np.ndarray:
-    algorithm, in_batches = pygmo.nsga2(gen=GENERATIONS, m=0.2, eta_m=20, seed=1), pygmo.bfe(pygmo.member_bfe())
-    algorithm.set_bfe(in_batches)
-    population = pygmo.population(ForPygmo(model), POPULATION, b=in_batches, seed=1)
-    return pygmo.algorithm(algorithm).evolve(population).get_f()
+def run_pygmo(model: Lossless, *, in_batches: bool) -> np.ndarray:
+    algorithm = pygmo.nsga2(gen=GENERATIONS, m=0.2, eta_m=20, seed=1)
+    if in_batches:
+        algorithm.set_bfe(pygmo.bfe(pygmo.member_bfe()))
+    return pygmo.algorithm(algorithm).evolve(pygmo.population(ForPygmo(model), POPULATION, seed=1)).get_f()
 
 
 def run_eedsim(optimizer: eed.Optimizer, problem: eed.Problem, evaluations: float = np.inf) -> np.ndarray:
@@ -88,10 +88,13 @@ def one_search(kind: type, **settings: int) -> eed.Optimizer:
 def against_peers(case: eed.Case) -> None:
     model, nsga2 = Lossless(case), eed.NSGA2(population=POPULATION, generations=GENERATIONS)
     lossless = eed.Problem(case, losses="none")
-    peers = {
+    pymoo = {
         "pymoo, as shipped": partial(run_pymoo, model, eliminate_duplicates=True),
         "pymoo, keeping duplicates": partial(run_pymoo, model, eliminate_duplicates=False),
-        "pygmo, in batches": partial(run_pygmo, model),
+    }
+    peers = pymoo | {
+        "pygmo, as shipped": partial(run_pygmo, model, in_batches=False),
+        "pygmo, in batches": partial(run_pygmo, model, in_batches=True),
     }
     contenders = peers | {
         "eedsim, lossless": partial(run_eedsim, nsga2, lossless),
@@ -102,7 +105,7 @@ def against_peers(case: eed.Case) -> None:
         kind.__name__: partial(run_eedsim, one_search(kind, generations=1000), lossless, EVALUATIONS)
         for kind in OPTIMIZERS
     }
-    seconds = best_times(contenders | each, repeats=5)
+    seconds = best_times(contenders | each, repeats=3)
     print_table(
         f"NSGA-II, {POPULATION} × {GENERATIONS}; the peers are lossless",
         ["Run", "ms", *(f"× {peer}" for peer in peers), "Least cost", "Least emission"],
@@ -118,8 +121,8 @@ def against_peers(case: eed.Case) -> None:
     )
     print_table(
         f"{EVALUATIONS:,} lossless evaluations with each optimizer's default population and operators",
-        ["Optimizer", "ms", *(f"× {peer}" for peer in peers)],
-        ([name, 1e3 * seconds[name], *(seconds[peer] / seconds[name] for peer in peers)] for name in each),
+        ["Optimizer", "ms", *(f"× {peer}" for peer in pymoo)],
+        ([name, 1e3 * seconds[name], *(seconds[peer] / seconds[name] for peer in pymoo)] for name in each),
     )
 
 

@@ -58,11 +58,13 @@ def distances(const double[:, ::1] objectives):
 
 
 def survivors(const double[:, ::1] objectives, const double[::1] violation, Py_ssize_t size):
-    """NSGA-II's selection: whole fronts while they fit, then the least crowded of the next. 1 <= size <= rows.
+    """NSGA-II's selection: whole fronts while they fit, then the least crowded of the next.
 
     Returns the rows, and for each a positive fitness that orders them as the crowded comparison does.
     """
     cdef Py_ssize_t count = objectives.shape[0], columns = objectives.shape[1]
+    if not 1 <= size <= count:
+        raise ValueError(f"cannot keep {size} of {count} points")
     cdef Table table = Table(&objectives[0, 0], columns, columns)
     chosen_array, fitness_array = new_indices(size), new_zeros(size)
     work_array, distance_array = new_indices(5 * count), new_zeros(count)

@@ -177,7 +177,7 @@ def box_winners(const double[:, ::1] boxes, const double[:, ::1] objectives, Py_
         if not distinct or precedes(table, rows[distinct - 1], row):
             rows[distinct] = row
             distinct += 1
-        elif dominates(&objectives[row, 0], &objectives[winner[rows[distinct - 1]], 0], columns):
+        elif dominates(&objectives[row, 0], &objectives[winner[rows[distinct - 1]], 0], objectives.shape[1]):
             winner[rows[distinct - 1]] = row
     distinct = keep_nondominated(table, rows, distinct, held, indices_of(work))
     for place in range(distinct):

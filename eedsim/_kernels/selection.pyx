@@ -139,8 +139,9 @@ cdef double niche_count(
 def domination_tournament(
     const double[:, ::1] scaled, const double[::1] violation, Py_ssize_t count, rng, Py_ssize_t compared, double radius
 ):
-    """NPGA's tournament, with 0 <= compared <= rows. Of two rows, one wins if a random comparison set dominates only
-    the other. Failing that the smaller violation wins, and then the smaller niche count among the winners so far.
+    """NPGA's tournament. Of two rows, one wins if a random set of `compared` rows dominates only the other.
+
+    Failing that the smaller violation wins, and then the smaller niche count among the winners so far.
     """
     cdef Random source = seeded_from(rng)
     cdef Py_ssize_t rows = scaled.shape[0], columns = scaled.shape[1], place, one, other, member, judge
@@ -148,6 +149,7 @@ def domination_tournament(
     chosen_array = new_indices(count)
     cdef Py_ssize_t* chosen = indices_of(chosen_array)
     cdef bint one_lost, other_lost, other_wins
+    compared = min(compared, rows)
     for place in range(count):
         one, other = candidates.deal(&source), candidates.deal(&source)
         shuffle_head(&source, judges.cards, rows, compared)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from eedsim._checks import check_finite, check_floats, check_integer, check_rows
 from eedsim._typing import Floats
+from eedsim.errors import InputError
 from eedsim.optimizers.base import Optimizer
 from eedsim.optimizers.operators import ConstraintHandler, Crossover, Mutation
 from eedsim.optimizers.run import Run
@@ -34,11 +35,21 @@ class Evolutionary(Optimizer):
         archive: Archive | None,
         initial: ArrayLike | None,
     ) -> None:
-        self.population = check_integer("population", population, 4, LARGEST_POPULATION)
+        self.population = population
         self.generations = check_integer("generations", generations)
         self.constraints = constraints
         self.archive = None if archive is None else check_kind("archive", archive, Archive, "ParetoArchive(100)")
         self.initial = None if initial is None else check_finite("initial", check_floats("initial", initial)).copy()
+
+    @property
+    def population(self) -> int:
+        """The number of points in a generation."""
+        return vars(self)["population"]
+
+    @population.setter
+    def population(self, count: int) -> None:
+        # Checked at every assignment, since the kernels rely on it.
+        vars(self)["population"] = check_integer("population", count, 4, LARGEST_POPULATION)
 
     def steps(self, problem: Problem) -> int:
         return self.generations + 1
@@ -61,6 +72,9 @@ class Genetic(Evolutionary):
         """One evaluated child for each parent, in `generation` from 1."""
         lower, upper, rng = run.problem.lower, run.problem.upper, run.rng
         elapsed = (generation - 1) / self.generations
-        return run.evaluate(
+        children = run.evaluate(
             lambda: self.mutation(self.crossover(parents, lower, upper, rng), lower, upper, rng, elapsed)
         )
+        if len(children) != self.population:
+            raise InputError(f"the operators made {len(children)} children; allowed: {self.population}, the population")
+        return children

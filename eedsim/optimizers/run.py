@@ -76,7 +76,10 @@ class Run:
         redraw = dispatch if callable(dispatch) else None
         rows = check_rows("dispatch", dispatch() if callable(dispatch) else dispatch, len(self.problem.lower), "unit")
         population: Population = self._handler(self, rows, redraw)
-        self._made += len(population)
+        if len(population) != len(rows):
+            name = type(self._handler).__name__
+            raise InputError(f"{name} gave {len(population)} points; allowed: {len(rows)}, one for each dispatch")
+        self._made += len(rows)
         self._made_infeasible += int(np.count_nonzero(population.violation))
         return population
 

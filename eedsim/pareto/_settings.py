@@ -4,11 +4,10 @@ import functools
 import math
 import os
 from collections.abc import Mapping, Set
+from inspect import ismemberdescriptor
 from typing import Any
 
 import numpy as np
-
-_DEEPEST = 12  # levels of nesting; ends the descent into an object that refers to itself
 
 
 class Configured:
@@ -17,19 +16,25 @@ class Configured:
     @property
     def settings(self) -> dict[str, Any]:
         """The public attributes as JSON-able data, the same in every process. A nested object also has its "type"."""
-        return {name: _plain(value, 0) for name, value in _public(self).items()}
+        return {name: _plain(value, (id(self),)) for name, value in _public(self).items()}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in _public(self).items())})"
 
 
 def _public(thing: object) -> dict[str, Any]:
-    slots = [name for kind in type(thing).__mro__ for name in getattr(kind, "__slots__", ())]
-    names = [*getattr(thing, "__dict__", ()), *slots]
+    """Its own attributes, and the values and slots that a user's class body declares."""
+    names = list(getattr(thing, "__dict__", ()))
+    for kind in type(thing).__mro__:
+        if kind.__module__.partition(".")[0] not in ("eedsim", "builtins"):
+            names += [
+                name for name, value in vars(kind).items() if ismemberdescriptor(value) or not hasattr(value, "__get__")
+            ]
     return {name: getattr(thing, name) for name in names if not name.startswith("_") and hasattr(thing, name)}
 
 
-def _plain(value: Any, depth: int) -> Any:
+def _plain(value: Any, within: tuple[int, ...]) -> Any:
+    """`within` holds the ids of the enclosing objects, to end the descent into one that refers to itself."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
@@ -38,9 +43,9 @@ def _plain(value: Any, depth: int) -> Any:
         return value
     if hasattr(value, "__qualname__"):  # a function or a class, whose repr would hold an address
         return value.__qualname__
-    if depth > _DEEPEST:
+    if id(value) in within:
         return type(value).__name__
-    inner = functools.partial(_plain, depth=depth + 1)
+    inner = functools.partial(_plain, within=(*within, id(value)))
     if isinstance(value, Mapping):
         return {str(inner(key)): inner(item) for key, item in value.items()}
     if isinstance(value, Set):
@@ -51,7 +56,7 @@ def _plain(value: Any, depth: int) -> Any:
         return inner({"function": value.func, "arguments": value.args, "keywords": value.keywords})
     if isinstance(value, os.PathLike):
         return str(value)
-    attributes = inner(value.settings if isinstance(value, Configured) else _public(value))
+    attributes = inner(_public(value))
     if not attributes and not isinstance(value, Configured) and " at 0x" not in repr(value):
         return repr(value)
     return {"type": type(value).__name__} | attributes
