@@ -123,7 +123,7 @@ class ReferenceRepair(ConstraintHandler):
         if len(references) < self.size:
             references = self._references = (references + population[population.violation == 0])[: self.size]
         if len(rows) and len(references):
-            picks = selection.tournament(-1.0 * references.ranks(), len(rows), run.rng, 2)
+            picks = selection.tournament(-references.ranks().astype(float), len(rows), run.rng, 2)
             toward = references._take(picks)
             repaired = self._moved(run, dispatch.take(rows, 0), toward)
             _overwrite(population, rows, repaired)
