@@ -16,7 +16,7 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.io.hdf5.problems import describe_problem
 from eedsim.io.hdf5.studies import MOST_RUNS, Definition
-from eedsim.io.hdf5.writer import as_json, storable
+from eedsim.io.hdf5.writer import as_json, check_texts
 from eedsim.model._record import Record, printable, read_only
 from eedsim.optimizers import Optimizer, Result, solve
 from eedsim.problem import Problem
@@ -35,7 +35,7 @@ def check_problems(given: object) -> dict[str, Problem]:
     def name_of(problem: object) -> str:
         if not isinstance(problem, Problem):
             raise InputError(f"a problem is {reprlib.repr(problem)}; allowed: a Problem, such as Problem(case)")
-        storable("an objective's name or unit", [*problem.objective_names, *problem.objective_units])
+        check_texts("an objective's name or unit", [*problem.objective_names, *problem.objective_units])
         return problem.case.name
 
     return _named("problems", given, name_of)

@@ -200,7 +200,10 @@ class StudyResults:
         problem = self.problems[key.problem]
         if self.demands is not None and key.period is not None:
             if (place := (key.problem, key.period)) not in self._swept:
-                self._swept = {place: quietly_at_demand(problem, self.demands[key.period])}
+                try:
+                    self._swept = {place: quietly_at_demand(problem, self.demands[key.period])}
+                except EedsimError as error:
+                    raise InputError(f"{self.folder}: the problem of {run} cannot be built: {error}") from None
             problem = self._swept[place]
         return outcome.result(self._front(outcome), problem)
 

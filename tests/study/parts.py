@@ -50,8 +50,10 @@ class Scripted(eed.NSGA2):
         return super().search(run)
 
 
-def pause(seconds, seed):
-    time.sleep(seconds)
+def hang_from(first, marker, seed):
+    if seed >= first:
+        Path(marker).touch()
+        time.sleep(600)
 
 
 def exit_on(fatal, seed):

@@ -40,6 +40,15 @@ def test_the_summary_has_a_row_for_each_run(serial):
         assert float(row["compromise_cost"]) == eed.FuzzyCompromise().choose(result.front).objectives[0]
 
 
+def test_a_stochastic_solve_keeps_its_note_and_details(tmp_path):
+    problem = eed.StochasticProblem(lossless(), eed.Uncertainty(load=0.05), samples=4, validation_samples=16)
+    study = eed.Study({"noisy": problem, "plain": lossless()}, functools.partial(eed.solve, points=5))
+    for (name, *_), result in study.run(tmp_path, workers=1).items():
+        assert result.note
+        assert result.front.details
+        assert_same_run(result, eed.solve(study.problems[name], points=5, seed=1), timed=False)
+
+
 def test_names_stay_text(tmp_path):
     eed.Study({"=1+1": lossless()}, {"../@x": quick()}).run(tmp_path / "s", workers=1)
     assert [(row["problem"], row["optimizer"]) for row in summary(tmp_path / "s")] == [("'=1+1", "../@x")]

@@ -16,7 +16,16 @@ from eedsim.errors import InputError
 from eedsim.io.hdf5.fronts import read_front, read_named, write_front, write_named
 from eedsim.io.hdf5.problems import read_problem, write_problem
 from eedsim.io.hdf5.reader import Node, from_json, reading
-from eedsim.io.hdf5.writer import Group, as_json, put_array, put_attributes, put_pieces, storable, writing
+from eedsim.io.hdf5.writer import (
+    Group,
+    as_json,
+    check_numbers,
+    check_texts,
+    put_array,
+    put_attributes,
+    put_pieces,
+    writing,
+)
 from eedsim.optimizers import Result
 from eedsim.pareto import Front
 from eedsim.problem import Problem
@@ -72,8 +81,8 @@ class Solved(NamedTuple):
         """It raises an InputError now for whatever would later spoil the writing of a whole part."""
         facts = {name: getattr(result, name) for name in (*_TEXTS, *_NUMBERS)}
         facts |= {"settings": as_json("settings", result.settings), "seconds": float(result.seconds)}
-        history = {name: np.atleast_1d(storable(name, array)) for name, array in result.history.items()}
-        storable("a name or note", [*history, *result.front.details, result.note])
+        history = {name: np.atleast_1d(check_numbers(name, array)) for name, array in result.history.items()}
+        check_texts("a name or note", [*history, *result.front.details, result.note])
         return cls(number, facts, vars(result.front) | {"details": dict(result.front.details)}, history)
 
     def arrays(self) -> list[NDArray[Any]]:

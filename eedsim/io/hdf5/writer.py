@@ -45,12 +45,12 @@ def writing(path: str | os.PathLike[str], kind: str, *, stream: bool = False) ->
 def put_attributes(node: Group, **values: str | float | Sequence[str] | ArrayLike) -> None:
     """Numbers, arrays, texts and lists of texts."""
     for name, value in values.items():
-        node.attrs[name] = storable(name, value)
+        node.attrs[name] = _storable(name, value)
 
 
 def put_array(group: Group, name: str, value: ArrayLike | Sequence[str], /, **attributes: Any) -> Group:
     """A dataset of numbers or texts with its attributes, such as unit="MW". `name` is ours, never a user's."""
-    array = storable(name, value)
+    array = _storable(name, value)
     if array.size and array.ndim:
         rows = min(len(array), max(1, _CHUNK_BYTES * len(array) // array.nbytes))
         pieces = -(-len(array) // rows)
@@ -81,11 +81,22 @@ def _listed(value: object) -> object:
     raise TypeError(f"it holds a {type(value).__name__}")
 
 
-def storable(name: str, value: Any) -> Any:
+def _storable(name: str, value: Any) -> Any:
     if isinstance(value, str):
         return _encoded(name, [value]).reshape(())
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
         return _encoded(name, value)
+    return check_numbers(name, value)
+
+
+def check_texts(name: str, texts: Sequence[str]) -> Sequence[str]:
+    for text in texts:
+        if not isinstance(text, str) or "\0" in text:
+            raise InputError(f"{name} holds {quoted(text)}; allowed: text without a null character")
+    return texts
+
+
+def check_numbers(name: str, value: ArrayLike) -> Any:
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} holds values of type {array.dtype}, which cannot be stored; allowed: real numbers")
@@ -96,8 +107,5 @@ def _encoded(name: str, texts: Sequence[str]) -> Any:
     """UTF-8 of fixed length. HDF5 keeps variable-length text in a heap with no checksum, and can hang if it is hit."""
     import h5py
 
-    for text in texts:
-        if "\0" in text:
-            raise InputError(f"{name} holds {quoted(text)}; allowed: text without a null character")
-    encoded = [text.encode(errors="surrogatepass") for text in texts]
+    encoded = [text.encode(errors="surrogatepass") for text in check_texts(name, texts)]
     return np.array(encoded, dtype=h5py.string_dtype("utf-8", max([1, *map(len, encoded)])))

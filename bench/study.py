@@ -1,0 +1,85 @@
+"""Studies: two workers against one, memory and overhead as the runs grow, and the answer to Ctrl-C."""
+
+import json
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import eedsim as eed
+from bench.timing import best_times, print_table
+
+
+def run() -> None:
+    study = _study(1000)
+    times = best_times({str(count): lambda count=count: _run_anew(study, count) for count in (1, 2)}, repeats=3)
+    print_table(
+        "1,000 runs of NSGA2 (50 × 200) on lossless ieee30, the workers' start included",
+        ["Workers", "Seconds", "Speed-up"],
+        [(count, seconds, times["1"] / seconds) for count, seconds in times.items()],
+    )
+    print_table(
+        "The same study at two sizes; memory is that of the process that writes",
+        ["Runs", "Workers", "Seconds", "Time outside the runs, %", "Peak memory, MB", "Files of runs", "On disk, MB"],
+        (_measured_apart(runs, workers) for workers in (1, 2) for runs in (2000, 10_000)),
+    )
+    print_table(
+        "From Ctrl-C to the end of the process, the worst of five",
+        ["Workers", "Seconds"],
+        ((workers, max(_interrupted(workers, 0.4 * turn) for turn in range(5))) for workers in (1, 2)),
+    )
+
+
+def _study(runs: int) -> eed.Study:
+    return eed.Study(eed.Problem(eed.load_case("ieee30"), losses="none"), eed.NSGA2(), seeds=range(runs))
+
+
+def _run_anew(study: eed.Study, workers: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        study.run(folder, workers=workers, progress=False)
+
+
+def _command(folder: str, runs: int, workers: int) -> list[str]:
+    return [sys.executable, "-c", f"from bench.study import _measure; _measure({folder!r}, {runs}, {workers})"]
+
+
+def _measured_apart(runs: int, workers: int) -> list[object]:
+    """In a process of its own, so that the peak is this study's."""
+    with tempfile.TemporaryDirectory() as folder:
+        return json.loads(subprocess.check_output(_command(folder, runs, workers)))
+
+
+def _measure(folder: str, runs: int, workers: int) -> None:
+    study, start = _study(runs), time.perf_counter()
+    results = study.run(folder, workers=workers, progress=False)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    outside = 1 - sum(row["seconds"] for row in results.summary()) / (seconds * workers)
+    sizes = [path.stat().st_size for path in Path(folder, "runs").iterdir()]
+    print(json.dumps([f"{runs:,}", workers, seconds, 100 * outside, peak, len(sizes), sum(sizes) / 1e6]))
+
+
+def _interrupted(workers: int, delay: float) -> float:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(_command(folder, 100_000, workers), stderr=subprocess.DEVNULL, preexec_fn=_heed) as process,
+    ):
+        while process.poll() is None and not Path(folder, "runs", "000001.h5").exists():
+            time.sleep(0.05)
+        time.sleep(delay)
+        start = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        if process.wait() != -signal.SIGINT:
+            raise RuntimeError(f"the study ended with {process.returncode}, not by Ctrl-C")
+        return time.perf_counter() - start
+
+
+def _heed() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a job in the background inherits it as ignored
+
+
+if __name__ == "__main__":
+    run()
