@@ -48,6 +48,7 @@ FORMS = {
     "spaces": "\n".join(map(" ".join, SPACED)),
     "aligned": "\n".join("".join((cell or "-").ljust(22) for cell in row) for row in ROWS),
     "markdown": "\n".join(f"| {' | '.join(row)} |" for row in [ROWS[0], ["---"] * 10, *ROWS[1:]]),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "semicolons": joined(DECIMAL_COMMAS, ";"),
     "declared": "sep=;\n" + joined(DECIMAL_COMMAS, ";"),
     "tabs and decimal commas": joined(DECIMAL_COMMAS, "\t"),

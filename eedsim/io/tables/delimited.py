@@ -15,7 +15,8 @@ _DELIMITERS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)  # the first wins a tie
 _SAMPLE_ROWS, _SAMPLE_CELLS, _SAMPLE_CHARACTERS = 60, 200, 2_000_000
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n', re.IGNORECASE)  # Excel's first line
 _COMMENT = re.compile(r"^[ \t]*+(?:[#%]++(?= )|//)[ \t]*+(.*)", re.MULTILINE)
-_RULE = re.compile(r"^(?=.*?(?:---|===))[-=+|: \t]++$", re.MULTILINE)  # under the header of a Markdown or text table
+# The lines that frame a Markdown or text table.
+_RULE = re.compile(r"^(?:(?=.*?(?:---|===))[-=+|: \t]++|```\w*+)$", re.MULTILINE)
 # A quoted name, a bracketed list, or a word with any unit of measure that follows it.
 _WORD = re.compile(
     r'"([^"]*+)"(?!\S)|(\[[^\[\]]*+\](?:,? ?\[[^\[\]]*+\])*+(?!\S)|\S++(?: [(\[][^\s0-9][^\s)\]]*+[)\]])?)'
@@ -25,7 +26,7 @@ _WORD = re.compile(
 def split_text(text: str) -> tuple[list[tuple[int, list[str]]], str]:
     """Each line's number and cells, and the delimiter."""
     limits.TABLE_CELLS.check(sum(map(text.count, "\n\t;|")) + text.count(",") / 2)
-    text = _without_comments(_RULE.sub("", text) if "---" in text or "===" in text else text)
+    text = _without_comments(_RULE.sub("", text) if any(mark * 3 in text for mark in "-=`") else text)
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
