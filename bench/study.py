@@ -15,7 +15,7 @@ from bench.timing import best_times, print_table
 
 def run() -> None:
     study = _study(1000)
-    times = best_times({str(count): lambda count=count: _run_anew(study, count) for count in (1, 2)}, repeats=3)
+    times = best_times({str(count): lambda count=count: _run_anew(study, count) for count in (1, 2)}, repeats=2)
     print_table(
         "1,000 runs of NSGA2 (50 × 200) on lossless ieee30, the workers' start included",
         ["Workers", "Seconds", "Speed-up"],
@@ -24,7 +24,7 @@ def run() -> None:
     print_table(
         "The same study at two sizes; memory is that of the process that writes",
         ["Runs", "Workers", "Seconds", "Time outside the runs, %", "Peak memory, MB", "Files of runs", "On disk, MB"],
-        (_measured_apart(runs, workers) for workers in (1, 2) for runs in (2000, 10_000)),
+        (_measured_apart(runs, workers) for runs, workers in ((2000, 1), (2000, 2), (10_000, 2))),
     )
     print_table(
         "From Ctrl-C to the end of the process, the worst of five",
@@ -56,10 +56,16 @@ def _measure(folder: str, runs: int, workers: int) -> None:
     study, start = _study(runs), time.perf_counter()
     results = study.run(folder, workers=workers, progress=False)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = _peak_megabytes()
     outside = 1 - sum(row["seconds"] for row in results.summary()) / (seconds * workers)
     sizes = [path.stat().st_size for path in Path(folder, "runs").iterdir()]
     print(json.dumps([f"{runs:,}", workers, seconds, 100 * outside, peak, len(sizes), sum(sizes) / 1e6]))
+
+
+def _peak_megabytes() -> float:
+    if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def _interrupted(workers: int, delay: float) -> float:

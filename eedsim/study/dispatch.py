@@ -6,7 +6,15 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from typing import Any
 
 from eedsim._typing import Integers
@@ -127,6 +135,8 @@ def _explained() -> Iterator[None]:
     except EedsimError:
         raise
     except Exception as error:
-        raise EedsimError(
-            f"the executor failed ({type(error).__name__}: {error}). The finished runs are stored: run again to resume"
-        ) from error
+        cancelled = isinstance(error, CancelledError)
+        why = (
+            "its tasks were cancelled, as when a scheduler is lost" if cancelled else f"{type(error).__name__}: {error}"
+        )
+        raise EedsimError(f"the executor failed ({why}). The finished runs are stored: run again to resume") from error

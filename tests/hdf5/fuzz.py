@@ -4,6 +4,7 @@ For a long session: `PYTHONPATH=tests python -m hdf5.fuzz SECONDS [FIRST_SEED]`.
 """
 
 import faulthandler
+import functools
 import itertools
 import json
 import shutil
@@ -117,6 +118,13 @@ def contents(result):
     return result.front, result.problem.case, result.problem.options, result.settings, result.seed, history
 
 
+def read(root, name):
+    return read_study(root / "study")[1:] if "/" in name else contents(load_result(root / name))
+
+
+undamaged = functools.cache(functools.partial(read, FIXTURES))
+
+
 def trial(seed, scratch):
     """What came of one damaged file. Damage to bytes must be noticed, unless it changes nothing that is read."""
     rng = np.random.default_rng(seed)
@@ -124,17 +132,14 @@ def trial(seed, scratch):
     damage = pick(rng, [damage_bytes, damage_structure, damage_structure])
     shutil.copytree(FIXTURES, scratch, dirs_exist_ok=True)
 
-    def read(root):
-        return read_study(root / "study")[1:] if "/" in name else contents(load_result(root / name))
-
     with np.errstate(all="ignore"):
         damage(scratch / name, rng)
     with warnings.catch_warnings(action="ignore"):
         try:
-            found = read(scratch)
+            found = read(scratch, name)
         except eed.InputError:
             return "refused"
-        assert damage is damage_structure or found == read(FIXTURES), "damage went unnoticed"
+        assert damage is damage_structure or found == undamaged(name), "damage went unnoticed"
     return "read"
 
 

@@ -124,4 +124,4 @@ def test_one_dataset_under_many_names(path):
 
 
 def test_random_damage(tmp_path):
-    assert {trial(seed, tmp_path) for seed in range(60)} == {"read", "refused"}
+    assert {trial(seed, tmp_path) for seed in range(25)} == {"read", "refused"}

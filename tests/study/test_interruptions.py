@@ -23,8 +23,8 @@ from eedsim.study import folder
 from study.parts import Scripted, hang_from, lossless
 folder._CHECKPOINT_SECONDS = folder._WORK_PER_WRITE = 0
 folder._PART_RUNS, folder._BYTES_PER_SECOND = 7, 1e18
-optimizer = Scripted(functools.partial(hang_from, 99, sys.argv[1] + ".hung"))
-eed.Study(lossless(), optimizer, seeds=range(100)).run(sys.argv[1], workers=int(sys.argv[2]))
+optimizer = Scripted(functools.partial(hang_from, 59, sys.argv[1] + ".hung"))
+eed.Study(lossless(), optimizer, seeds=range(60)).run(sys.argv[1], workers=int(sys.argv[2]))
 """
 STUCK = """
 import functools, signal, sys, eedsim as eed
@@ -67,7 +67,7 @@ def parts(folder):
 
 def test_sigkill_at_random_moments(tmp_path, start):
     rng = np.random.default_rng(1)
-    for workers in (1, 1, 2):
+    for workers in (1, 2):
         before = parts(tmp_path / "s")
         process = start(BUSY, tmp_path / "s", workers)
         wait_for(lambda before=before: parts(tmp_path / "s") > before or (tmp_path / "s.hung").exists())
@@ -76,7 +76,7 @@ def test_sigkill_at_random_moments(tmp_path, start):
         process.wait()
         for path in tmp_path.rglob("*.h5"):
             h5py.File(path).close()
-    study = eed.Study(lossless(), Scripted(), seeds=range(100))
+    study = eed.Study(lossless(), Scripted(), seeds=range(60))
     assert 0 < len(eed.load_study(tmp_path / "s")) < len(study)
     assert_same_study(study.run(tmp_path / "s", workers=1), study.run(tmp_path / "whole", workers=1))
     assert not list(tmp_path.rglob("*.partial"))

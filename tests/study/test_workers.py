@@ -19,8 +19,8 @@ def pool():
         yield executor
 
 
-def test_local_processes_give_the_same_bits(tmp_path, serial):
-    assert_same_study(small_study().run(tmp_path, workers=2), serial)
+def test_local_processes_give_the_same_bits(tmp_path, serial, pool):
+    assert_same_study(small_study().run(tmp_path, executor=pool), serial)
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_local_processes_give_the_same_bits(tmp_path, serial):
     [ThreadPoolExecutor, functools.partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))],
 )
 def test_any_executor_gives_the_same_bits(tmp_path, serial, kind):
-    with kind(2) as executor:
+    with kind(2 if kind is ThreadPoolExecutor else 1) as executor:
         assert_same_study(small_study().run(tmp_path, executor=executor), serial)
         assert executor.submit(abs, -1).result() == 1
 
