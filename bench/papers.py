@@ -1,4 +1,4 @@
-"""The five papers' deterministic experiments at their own settings: published, eedsim's, and the true optimum."""
+"""The five papers' experiments at their own settings: published, eedsim's, and the true optimum."""
 
 import itertools
 from collections.abc import Iterator
@@ -195,6 +195,27 @@ def mishra_metric_rows() -> Iterator[list[object]]:
             yield [system, label, *(metrics.summarize(runs).mean for runs in values.values()), *verdicts]
 
 
+def stochastic_rows() -> Iterator[list[object]]:
+    problem, s1 = eed.Problem(eed.load_case("ieee30"), **MODELS["AC"]), eed.Uncertainty(generation=0.1)
+    scenarios = {"S1": s1, "S2": s1.replace(load=0.1), "S3": s1.replace(load=0.1, coefficients=0.1)}
+    experiments = [("S1", "band", None), *((name, "limits", None) for name in scenarios)]
+    for name, reading, participation in [*experiments, ("S2", "limits", "range"), ("S3", "limits", "range")]:
+        noise = scenarios[name].replace(participation=participation)
+        labels = [name, reading, "all units" if participation else "slack"]
+        try:
+            front = (
+                eed.NSGA2().run(eed.StochasticProblem(problem, noise, reliability=0.956, reading=reading), seed=1).front
+            )
+        except eed.InfeasibleError as error:
+            stats = eed.monte_carlo(problem, error.dispatch, noise, samples=100_000, seed=1)
+            most = stats.band_reliability if reading == "band" else stats.reliability
+            yield [*labels, f"at most {most:.3f}", "no front", "", "", ""]
+        else:
+            costs = front.objectives[0, 0], front.details["mean"][0, 0], front.details["sd"][0, 0]
+            least = f"at least {front.details['reliability'].min():.3f}"
+            yield [*labels, least, *(f"{cost:.2f}" for cost in costs), f"{front.objectives[-1, 1]:.4f}"]
+
+
 def run() -> None:
     print_table(
         "Least cost ($/h) and least emission (t/h) of ieee30, best of ten seeds",
@@ -226,6 +247,20 @@ def run() -> None:
         "Mishra et al.: means of 25 runs against their elite set, and sign tests",
         ["Case", "Metric", *MISHRA_OPTIMIZERS, "MODE against NSGA2", "MODE against MOPSO"],
         mishra_metric_rows(),
+    )
+    print_table(
+        "Ah King et al.: stochastic dispatch at a reliability of 0.956, seed 1",
+        [
+            "Case",
+            "Reading",
+            "Balanced by",
+            "Reliability",
+            "Least cost + 2σ",
+            "Its mean",
+            "Its σ",
+            "Least emission + 2σ",
+        ],
+        stochastic_rows(),
     )
 
 
