@@ -3,8 +3,10 @@ from numpy.typing import NDArray
 
 from eedsim._typing import Complexes, Floats
 
+COLLAPSED_VOLTAGE: float
+
 class Solver:
-    def __init__(self, layout: object, start: Complexes) -> None: ...
+    def __init__(self, layout: object, base: Complexes, start: Complexes) -> None: ...
     def solve(
         self,
         gen_p: Floats,

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from eedsim._kernels.flow_baseline import COLLAPSED_VOLTAGE
 from eedsim._parallel import map_threads
 from eedsim._typing import Complexes, Floats, Integers
 from eedsim.errors import InputError
@@ -41,18 +42,24 @@ class Engine:
 
     def __init__(self, topology: Topology, gen_p: Floats | None = None) -> None:
         self.topology, self.layout = topology, Layout(topology)
+        self._solver_type = simd.solver_type()
         buses = topology.network.buses
         self.load_p, self.load_q = buses.load_p[np.newaxis], buses.load_q[np.newaxis]
         self.regulated = self.layout.column[self.layout.regulated_bus]  # the buses of `reactive`'s columns
         # Rounding alone leaves a mismatch of a few ε·|Y|.
         self.finest_tolerance = max(1e-13, 16 * np.finfo(float).eps * abs(self.layout.admittance.data).max())
         gen_p = topology.network.generators.p if gen_p is None else gen_p
-        self._rebase(gen_p, self._starts(gen_p))
+        for start in self._starts(gen_p):
+            self._linearise_at(start, start)
+            if self._rebase(gen_p):
+                return
+        start = next(self._starts(gen_p))  # there is no solution to linearise at, but other scenarios may have one
+        self._linearise_at(start, start)
 
     def around(self, gen_p: Floats) -> Self:
         """The same network with another dispatch as its base point; scenarios near it take fewer steps."""
         moved = copy(self)
-        moved._rebase(gen_p, iter([self.base_voltage]))
+        moved._rebase(gen_p)
         return moved
 
     def line_table(self, lines: Integers) -> dict[str, Any]:
@@ -117,21 +124,19 @@ class Engine:
             sensitivity[group] = np.nan_to_num((up - down) / (2 * step))
         return sensitivity
 
-    def _rebase(self, gen_p: Floats, starts: Iterator[Complexes]) -> None:
-        """Start from the solution at gen_p or, if Newton finds none from any of the starts, from the first."""
-        tried = []
-        for start in starts:
-            self._start_at(start)
-            tried.append(start)
-            flows = self.solve(np.array(gen_p, ndmin=2), tolerance=1e-11, newton=True, voltage=True)
-            if flows.voltage is not None and not flows.status[0]:
-                self._start_at(flows.voltage.view(np.complex128)[0])
-                return
-        self._start_at(tried[0])
+    def _rebase(self, gen_p: Floats) -> bool:
+        """Make the solution at gen_p the base point, if there is a normal one."""
+        flows = self.solve(np.array(gen_p, ndmin=2), tolerance=1e-11, newton=True, voltage=True)
+        assert flows.voltage is not None
+        voltage = flows.voltage.view(np.complex128)[0]
+        if solved := bool(abs(voltage[self.layout.column]).min() > COLLAPSED_VOLTAGE):
+            self._linearise_at(voltage, self._start)
+        return solved
 
-    def _start_at(self, voltage: Complexes) -> None:
-        self.base_voltage = voltage
-        self._solver = simd.solver_type()(self.layout, voltage[self.layout.column])
+    def _linearise_at(self, base: Complexes, start: Complexes) -> None:
+        self.base_voltage, self._start = base, start
+        ordered = base[self.layout.column]
+        self._solver = self._solver_type(self.layout, ordered, ordered if start is base else start[self.layout.column])
 
     def _starts(self, gen_p: Floats) -> Iterator[Complexes]:
         """The file's voltages; then 1 p.u. at the angles of a DC load flow; then a flat start."""

@@ -112,6 +112,17 @@ def test_a_network_whose_own_scenario_diverges_still_solves_others():
     assert_allclose(flow.voltage[1], run_pypower(read_ppc("case14"))["voltage"], atol=1e-7)
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("name", "overload"), [("case118", 1.75), ("case39", 1.2), ("case9", 2.3)])
+def test_a_base_point_near_collapse_does_not_lead_to_low_voltage_solutions(name, overload, method):
+    case = matpower_case(name)
+    scale, buses = np.array([[0.6], [0.65], [0.8], [1]]), case.network.buses
+    power_flow = eed.PowerFlow(case.with_demand(overload * case.demand).network)
+    flow = power_flow.solve(load_p=scale * buses.load_p, load_q=scale * buses.load_q, method=method)
+    expected = [run_pypower(read_ppc(name), None, s * buses.load_p, s * buses.load_q)["voltage"] for s in scale]
+    assert_allclose(flow.voltage, expected, atol=1e-7)
+
+
 def test_useless_starting_voltages_are_replaced():
     network = matpower_case("case118").network
     angle = np.where(network.buses.kind == 3, network.buses.angle, np.random.default_rng(0).uniform(-180, 180, 118))

@@ -13,6 +13,8 @@ cdef enum:
 
 cdef double STALLED = 0.7 ** 2  # the squared mismatch must shrink by this much a step
 cdef double HOPELESS = 1e24  # a squared mismatch that no iteration comes back from
+cdef double COLLAPSED = 0.5  # p.u.; a solution with a voltage below this is taken to be a low-voltage one
+COLLAPSED_VOLTAGE = COLLAPSED
 
 cdef struct Residual:
     lanes largest  # the greatest squared mismatch
@@ -28,7 +30,7 @@ cdef inline Pair injection(const Grid* grid, const Pair* voltage, Py_ssize_t i) 
 
 
 cdef inline Residual mismatch(const Grid* grid, Group* group, const Complex* known_injection) noexcept nogil:
-    """Put the mismatch in group.step. At the starting point the injections are known, and need not be computed."""
+    """Put the mismatch in group.step. At the base point the injections are known, and need not be computed."""
     cdef const Pair* voltage = group.voltage
     cdef const Pair* target = group.target
     cdef const lanes* floating = group.floating
@@ -98,10 +100,10 @@ cdef inline void take_step(const Grid* grid, const Block* factor, Group* group, 
 
 
 cdef void iterate(
-    const Grid* grid, const Block* factor, Group* group, const Complex* start_injection, double tolerance
+    const Grid* grid, const Block* factor, Group* group, const Complex* base_injection, double tolerance
 ) noexcept nogil:
     """Step until no lane is RUNNING. Afterwards group.step holds the last mismatch."""
-    cdef Residual residual = mismatch(grid, group, start_injection)
+    cdef Residual residual = mismatch(grid, group, base_injection)
     cdef lanes before = lanes_all(INFINITY)
     cdef lanes running = lanes_all(0)
     cdef int k, steps = 0
@@ -155,3 +157,13 @@ cdef bint release_overloaded_buses(const Grid* grid, Group* group, double tolera
                 group.status[k] = RUNNING
                 any_released = True
     return any_released
+
+
+cdef void reject_collapsed(const Grid* grid, Group* group) noexcept nogil:
+    cdef int i, k
+    cdef lanes squared
+    for i in range(grid.unknown):
+        squared = group.voltage[i].re * group.voltage[i].re + group.voltage[i].im * group.voltage[i].im
+        for k in range(LANES):
+            if lane(squared, k) < COLLAPSED * COLLAPSED:
+                group.status[k] = DIVERGED

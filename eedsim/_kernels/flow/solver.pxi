@@ -11,20 +11,25 @@ include "transfer.pxi"
 
 
 cdef class Solver:
-    """Load flows on one network, all starting from the same voltages. Threads may share one.
+    """Load flows on one network. Threads may share one.
+
+    Newton starts from `start` rather than from the base point: if that is near voltage collapse, a step from it can
+    land on a low-voltage solution. Only a row that fails from `start` is tried from there.
 
     Args:
         layout: An eedsim.grid.layout.Layout.
-        start: Complex voltages in the layout's bus order. The shared factor is the Jacobian's there.
+        base: Complex voltages in the layout's bus order, where the shared factor is taken and its iteration starts.
+        start: The same, for Newton.
     """
 
     cdef Grid grid
     cdef object arrays  # keeps alive what the pointers point to
+    cdef const Complex* base
     cdef const Complex* start
-    cdef Complex* start_injection
+    cdef Complex* base_injection
     cdef SharedBlock* shared_factor
 
-    def __cinit__(self, layout, start):
+    def __cinit__(self, layout, base, start):
         self.arrays = []
         cdef Grid* grid = &self.grid
         grid.buses = len(layout.column)
@@ -49,8 +54,9 @@ cdef class Solver:
         grid.regulated_bus = <int*>self.keep(layout.regulated_bus, np.intc)
         grid.q_min = <double*>self.keep(layout.q_min, float)
         grid.q_max = <double*>self.keep(layout.q_max, float)
-        self.start = <Complex*>self.keep(start, complex)
-        self.start_injection = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
+        self.base = <Complex*>self.keep(base, complex)
+        self.start = self.base if start is base else <Complex*>self.keep(start, complex)
+        self.base_injection = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
         self.shared_factor = <SharedBlock*>self.keep(np.empty(4 * grid.blocks), float)
         self.linearise()
 
@@ -66,12 +72,12 @@ cdef class Solver:
         cdef OwnBlock block
         cdef int i
         for i in range(grid.buses):
-            group.voltage[i].re = lanes_all(self.start[i].re)
-            group.voltage[i].im = lanes_all(self.start[i].im)
+            group.voltage[i].re = lanes_all(self.base[i].re)
+            group.voltage[i].im = lanes_all(self.base[i].im)
         for i in range(grid.unknown):
             group.target[i] = injection(grid, group.voltage, i)
             group.step[i].re = group.step[i].im = lanes_all(0)
-            self.start_injection[i] = Complex(lane(group.target[i].re, 0), lane(group.target[i].im, 0))
+            self.base_injection[i] = Complex(lane(group.target[i].re, 0), lane(group.target[i].im, 0))
         factorise(grid, &group)
         for i in range(grid.blocks):
             block = group.factor[i]
@@ -133,22 +139,29 @@ cdef class Solver:
                 self.solve_shared(&batch, &group, tolerance, &newton[0])
             row = 0
             while next_rows(&group, &newton[0], 1, &row, rows):
-                self.solve_newton(&batch, &group, tolerance, reactive_limits)
+                self.solve_newton(&batch, &group, tolerance, reactive_limits, False)
+            row = 0
+            while self.start != self.base and next_rows(&group, batch.status, DIVERGED, &row, rows):
+                self.solve_newton(&batch, &group, tolerance, reactive_limits, True)
         PyMem_RawFree(memory)
 
     cdef void solve_shared(self, const Batch* batch, Group* group, double tolerance, signed char* retry) noexcept nogil:
         cdef int k
-        load_group(&self.grid, batch, self.start, group)
-        iterate[SharedBlock](&self.grid, self.shared_factor, group, self.start_injection, tolerance)
+        load_group(&self.grid, batch, self.base, group)
+        iterate[SharedBlock](&self.grid, self.shared_factor, group, self.base_injection, tolerance)
         store_group(&self.grid, batch, group)
         for k in range(LANES):
             retry[group.row[k]] = group.status[k] == DIVERGED
 
-    cdef void solve_newton(self, const Batch* batch, Group* group, double tolerance, bint limits) noexcept nogil:
-        load_group(&self.grid, batch, self.start, group)
-        iterate[OwnBlock](&self.grid, group.factor, group, self.start_injection, tolerance)
+    cdef void solve_newton(
+        self, const Batch* batch, Group* group, double tolerance, bint limits, bint from_base
+    ) noexcept nogil:
+        load_group(&self.grid, batch, self.base if from_base else self.start, group)
+        iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance)
         while limits and release_overloaded_buses(&self.grid, group, tolerance):
             iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance)
+        if from_base:
+            reject_collapsed(&self.grid, group)
         store_group(&self.grid, batch, group)
         if limits:
             hold_voltages(&self.grid, group)
