@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import sys
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from eedsim._typing import Floats
 
 __all__ = ["EedsimError", "EedsimWarning", "InfeasibleError", "InputError"]
+
+_Outcome = TypeVar("_Outcome")
+_muted = ContextVar("muted", default=False)  # warnings.catch_warnings would not be safe across threads
 
 
 class EedsimError(Exception):
@@ -38,7 +43,18 @@ class EedsimWarning(UserWarning):
 
 def notify(message: str) -> None:
     """Issue an EedsimWarning, attributed to the nearest caller outside the package."""
+    if _muted.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "eedsim":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EedsimWarning, stacklevel=level)
+
+
+def quietly(work: Callable[[], _Outcome]) -> _Outcome:
+    """Do something without its notices, because the user has had them already."""
+    token = _muted.set(True)
+    try:
+        return work()
+    finally:
+        _muted.reset(token)

@@ -1,7 +1,7 @@
 """Reductions of Monte Carlo samples: power sums, extremes, histograms and counts.
 
 The histogram has fixed bins, so that counts from any number of blocks add exactly. With d = (value − centre)/scale, a
-bin is a range of the leading bits of the double 1 + |d|: about 1/128 of that number wide, out to |d| = 65,535.
+bin is a range of the leading bits of the double 1 + |d|: about 1/128 of that number wide, out to |d| = 4e9.
 """
 
 from libc.math cimport fabs, isfinite, sqrt, NAN
@@ -12,7 +12,7 @@ import numpy as np
 
 cdef enum:
     MANTISSA_BITS = 7
-    HALF = 16 << MANTISSA_BITS  # bins on each side of the centre
+    HALF = 32 << MANTISSA_BITS  # bins on each side of the centre
 
 BINS = 2 * HALF
 

@@ -13,7 +13,7 @@ from eedsim.problem import MonteCarloResult, Problem
 _LINES_SHOWN = 10
 _SHARES = {
     "reliability": "balancing units within their limits",
-    "band_reliability": "balancing units within the band",
+    "band_reliability": "balancing units within {:g} % of schedule",
     "any_overload": "any line overloaded",
 }
 
@@ -45,14 +45,17 @@ def _shares(stats: MonteCarloResult) -> list[str]:
 def _print_one(stats: MonteCarloResult, measures: dict[str, Any], level: float) -> None:
     say(f"dispatch (MW): {abridged(output.fixed(stats.dispatch[0], 2), 12)}")
     say()
-    columns = [("+- standard error", [output.heading(name, unit) for name, unit in stats.units.items()])]
+    columns = [("+- standard error", [output.heading(name, unit) for name, unit in stats.quantity_units.items()])]
     titles = {"mean": "mean", "sd": "SD", "quantile": f"{100 * level:g} % quantile", "cvar": f"{100 * level:g} % CVaR"}
     for measure, title in titles.items():
         value, error = measures[measure], measures[f"{measure}_error"]
-        columns.append((title, [f"{value[name][0]:.6g} +- {error[name][0]:.2g}" for name in stats.units]))
+        columns.append((title, [f"{value[name][0]:.6g} +- {error[name][0]:.2g}" for name in stats.quantity_units]))
     output.print_table(columns)
 
-    rows = [(_SHARES[name], getattr(stats, name)[0], getattr(stats, f"{name}_interval")[0]) for name in _shares(stats)]
+    rows = [
+        (_SHARES[name].format(100 * stats.band), getattr(stats, name)[0], getattr(stats, f"{name}_interval")[0])
+        for name in _shares(stats)
+    ]
     overloaded = np.argsort(-stats.overload[0], kind="stable")[: np.count_nonzero(stats.overload[0] > 0)]
     for line in overloaded[:_LINES_SHOWN]:
         rows.append((f"line {stats.lines[line]} overloaded", stats.overload[0, line], stats.overload_interval[0, line]))
@@ -72,7 +75,7 @@ def _print_one(stats: MonteCarloResult, measures: dict[str, Any], level: float) 
 def _print_many(problem: Problem, stats: MonteCarloResult) -> None:
     columns: list[tuple[str, Any]] = [("point", np.arange(len(stats.dispatch)))]
     for name in problem.objective_names:
-        columns.append((output.heading(f"mean {name}", stats.units[name]), stats.mean[name]))
+        columns.append((output.heading(f"mean {name}", stats.quantity_units[name]), stats.mean[name]))
         columns.append(("SD", output.figures(stats.sd[name], 4)))
     columns += [(name.replace("_", " "), output.fixed(getattr(stats, name), 4)) for name in _shares(stats)]
     say()
@@ -83,7 +86,7 @@ def _print_many(problem: Problem, stats: MonteCarloResult) -> None:
 def _csv_columns(problem: Problem, stats: MonteCarloResult, measures: dict[str, Any]) -> list[tuple[str, Any]]:
     columns = [
         (output.heading(f"{name} {measure}", unit), values[name])
-        for name, unit in stats.units.items()
+        for name, unit in stats.quantity_units.items()
         for measure, values in measures.items()
     ]
     for name in _shares(stats):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from eedsim._checks import check_integer
 from eedsim.errors import InputError
+from eedsim.grid import PowerFlow
+from eedsim.grid.lines import rated_lines
 from eedsim.grid.physics import LIMIT_TOLERANCE
 from eedsim.model._record import require_type
 from eedsim.plots._axes import ALERT, axes_or_new, finish
@@ -27,15 +30,22 @@ def plot_loading(problem: Problem, dispatch: ArrayLike, *, lines: int = 15, ax: 
         ax: Where to draw.
     """
     require_type("problem", problem, Problem)
-    if problem.security == "none":
-        problem = Problem(problem.case, losses="none", security="ac")
-    audit = problem.check(dispatch)
-    if any(breach.kind == "load_flow" for breach in audit.breaches):
+    loading = _ac_loading(problem, dispatch) if problem.security == "none" else problem.check(dispatch).loading
+    if any(map(math.isnan, loading.values())):
         raise InputError("the load flow does not converge at this dispatch, so there are no loadings to plot")
-    names = sorted(audit.loading, key=lambda name: -audit.loading[name])[: check_integer("lines", lines, 1)][::-1]
-    colours = [ALERT if audit.loading[name] > 1 + LIMIT_TOLERANCE else "C0" for name in names]
+    if not loading:
+        raise InputError("no line has a rating, so there are no loadings to plot")
+    names = sorted(loading, key=lambda name: -loading[name])[: check_integer("lines", lines, 1)][::-1]
+    colours = [ALERT if loading[name] > 1 + LIMIT_TOLERANCE else "C0" for name in names]
     ax = axes_or_new(ax)
-    ax.barh(names, [100 * audit.loading[name] for name in names], color=colours)
+    ax.barh(names, [100 * loading[name] for name in names], color=colours)
     ax.axvline(100, color="black", linestyle=":")
     ax.set(xlabel="loading (% of rating)", ylabel="line")
     return finish(ax)
+
+
+def _ac_loading(problem: Problem, dispatch: ArrayLike) -> dict[str, float]:
+    if (network := problem.case.network) is None:
+        raise InputError(f"line loadings need a network, and case {problem.case.name!r} has none")
+    loading = PowerFlow(network).solve(problem._one_row(dispatch)).loading[0]
+    return {network.branches.names[line]: loading[line] for line in rated_lines(network.branches)}

@@ -30,7 +30,7 @@ def plot_distribution(
         ax: Where to draw.
     """
     require_type("stats", stats, MonteCarloResult)
-    quantity = next(iter(stats.units)) if quantity is None else quantity
+    quantity = next(iter(stats.quantity_units)) if quantity is None else quantity
     row = () if stats.dispatch.ndim == 1 else check_integer("index", index, 0, len(stats.dispatch) - 1)
     counts, edges = (part[row] for part in stats.histogram(quantity))
     figures = stats.mean, stats.quantile(0.05), stats.quantile(0.95)
@@ -40,7 +40,7 @@ def plot_distribution(
     ax.axvline(mean, color="black", label=f"mean, {mean:.6g}")
     ax.axvline(low, color="black", linestyle=":", label="5 % and 95 %")
     ax.axvline(high, color="black", linestyle=":")
-    ax.set(xlabel=axis_label(quantity, stats.units[quantity]), ylabel="share of samples (%)")
+    ax.set(xlabel=axis_label(quantity, stats.quantity_units[quantity]), ylabel="share of samples (%)")
     return finish(ax)
 
 

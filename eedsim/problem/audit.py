@@ -17,7 +17,8 @@ class Breach:
     """One broken constraint; str() gives it as a sentence.
 
     Attributes:
-        kind: "balance", "load_flow", "in_service", "p_min", "p_max", "ramp", "zone", "line", "voltage" or "reactive".
+        kind: "balance", "load_flow", "in_service", "p_min", "p_max", "ramp", "zone", "line", "voltage", "reactive", or
+            "objective" for one that is not finite.
         element: The unit's or the line's name, or the bus's number; empty for the system as a whole.
         value: What was found: MW, or a line's flow as a fraction of its rating, or p.u., or MVAr.
         limit: The nearest value allowed, in the same unit.
@@ -70,6 +71,12 @@ def balance_breaches(mismatch: float, tolerance: float) -> Iterator[Breach]:
     elif abs(mismatch) > tolerance:
         verb = "exceeds" if mismatch > 0 else "falls short of"
         yield Breach("balance", "", mismatch, 0.0, f"generation {verb} demand and losses by {abs(mismatch):.6g} MW")
+
+
+def objective_breaches(objectives: dict[str, float]) -> Iterator[Breach]:
+    for name, value in objectives.items():
+        if not math.isfinite(value):
+            yield Breach("objective", name, value, math.nan, f"the objective {name} is {value}")
 
 
 def unit_breaches(fleet: Fleet, dispatch: Floats) -> Iterator[Breach]:

@@ -1,7 +1,7 @@
 """A case under a chosen model, as optimizers see it."""
 
 import contextlib
-import warnings
+import functools
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +11,13 @@ from eedsim._checks import check_finite, check_flag, check_number, check_rows
 from eedsim._kernels.forms import row_sums
 from eedsim._kernels.verdict import judge
 from eedsim._typing import Floats
-from eedsim.errors import EedsimWarning, InfeasibleError, InputError
+from eedsim.errors import InfeasibleError, InputError, quietly
 from eedsim.grid.lines import LineNames, exact_names
 from eedsim.grid.physics import Physics
 from eedsim.grid.topology import Topology
 from eedsim.model import Case
 from eedsim.model._record import require_type
-from eedsim.problem.audit import Audit, balance_breaches, network_breaches, unit_breaches
+from eedsim.problem.audit import Audit, balance_breaches, network_breaches, objective_breaches, unit_breaches
 from eedsim.problem.evaluation import BALANCE_TOLERANCE, Evaluation
 from eedsim.problem.objectives import ObjectiveChoice, ObjectiveSet
 from eedsim.problem.ranges import OperatingRanges
@@ -154,9 +154,10 @@ class Problem:
         if network is not None and state.loading is not None:
             names = (network.branches.names[line] for line in physics.lines)
             loading = dict(zip(names, state.loading[0].tolist(), strict=True))
+        objectives = dict(zip(self.objective_names, self._objectives.values(row, state)[0].tolist(), strict=True))
         return Audit(
             dispatch=row[0].copy(),
-            objectives=dict(zip(self.objective_names, self._objectives.values(row, state)[0].tolist(), strict=True)),
+            objectives=objectives,
             loss=float(state.loss[0]),
             mismatch=mismatch,
             loading=loading,
@@ -164,6 +165,7 @@ class Problem:
                 *balance_breaches(mismatch, tolerance),
                 *unit_breaches(self.case.fleet, row[0]),
                 *network_breaches(physics, state),
+                *objective_breaches({} if np.isnan(mismatch) else objectives),
             ),
         )
 
@@ -190,7 +192,6 @@ class Problem:
         ):
             return InfeasibleError(gap, audit.dispatch)
         reasons = [str(breach) for breach in audit.breaches]
-        reasons += [f"{name} is {value}" for name, value in audit.objectives.items() if not np.isfinite(value)]
         if len(reasons) > _BREACHES_NAMED:
             reasons[_BREACHES_NAMED:] = [f"and {len(reasons) - _BREACHES_NAMED} more"]
         closest = f"; at the closest, {'; '.join(reasons)}" if reasons else ""
@@ -219,8 +220,8 @@ class Problem:
     def _choose_slack(self) -> int:
         candidates, topology = self.case.fleet.in_service, self._physics.topology
         if topology is None and self.case.network is not None:
-            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=EedsimWarning):
-                topology = Topology(self.case.network)  # a model that does not use the network tolerates a faulty one
+            with contextlib.suppress(InputError):  # a model that does not use the network tolerates a faulty one
+                topology = quietly(functools.partial(Topology, self.case.network))
         if topology is not None:
             candidates = candidates & np.isin(topology.unit_bus, topology.slack_bus)
         return int(np.argmax(np.where(candidates, self.upper - self.lower, -1)))
@@ -231,8 +232,7 @@ _REBUILT = frozenset({"case", "lower", "upper", "_objectives", "_ranges", "_phys
 
 def _restore(kind: type[Problem], case: Case, options: dict[str, Any]) -> Problem:
     problem = kind.__new__(kind)
-    with warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given once already, when it was built
-        Problem.__init__(problem, case, **options)
+    quietly(lambda: Problem.__init__(problem, case, **options))
     return problem
 
 

@@ -163,6 +163,7 @@ def test_a_users_objective():
     evaluation = problem.evaluate([[33.4, 50, 50, 50, 50, 50], [50, 50, 50, 50, 50, 33.4]])
     assert problem.objective_units == ("$/h", "m³/h")
     assert evaluation.objectives[:, 1].tolist() == [66.8, np.inf]
+    assert [breach.kind for breach in problem.check([50, 50, 50, 50, 50, 33.4]).breaches] == ["objective"]
     with pytest.raises(eed.InputError, match=r"'total' returned shape \(\)"):
         eed.Problem(IEEE30, objectives=eed.Objective("total", np.sum)).evaluate(SECURE)
 

@@ -61,8 +61,8 @@ def test_the_reference_is_reproduced(row):
 
 def test_statistics_agree_with_numpy_on_the_samples(sampled):
     result, samples = sampled(AC, S3, 30_000, SCHEDULE)
-    assert result.units == {"cost": "$/h", "emission": "t/h", "loss": "MW", "slack": "MW"}
-    for name, values in zip(result.units, samples["values"].T, strict=True):
+    assert result.quantity_units == {"cost": "$/h", "emission": "t/h", "loss": "MW", "slack": "MW"}
+    for name, values in zip(result.quantity_units, samples["values"].T, strict=True):
         assert result.mean[name] == pytest.approx(values.mean(), rel=1e-12)
         assert result.sd[name] == pytest.approx(values.std(ddof=1), rel=1e-10)
         assert result.mean_error[name] == pytest.approx(stats.sem(values), rel=1e-10)
@@ -137,7 +137,7 @@ def test_kron_samples_balance_and_share_in_proportion(sampled, participation):
 @pytest.mark.parametrize("sampling", ["plain", "sobol"])
 def test_errors_have_the_stated_distributions(sampled, sampling):
     sigma = np.linspace(0.02, 0.2, 30)
-    noise = eed.Uncertainty(generation=[0.3, 0.05, 0, 0.1, 0.1, 0.2], load=sigma, truncation=1.5, sampling=sampling)
+    noise = eed.Uncertainty(generation=[0, 0.05, 0, 0.1, 0.1, 0.2], load=sigma, truncation=1.5, sampling=sampling)
     result, samples = sampled(LOSSLESS, noise, 8192)
     factors = samples["gen_p"] / result.dispatch
     assert (factors[:, 2] == 1).all()
@@ -160,6 +160,7 @@ def test_loads_are_correlated_as_asked(sampled, correlation):
 def test_own_samples_are_used_in_order(sampled):
     rng, buses = np.random.default_rng(0), IEEE30.network.buses
     factors, scale = rng.uniform(0.9, 1.1, (5000, 6)), rng.uniform(0.9, 1.1, (5000, 30))
+    factors[:, 0] = 1
     prices = rng.uniform(0.5, 2, (5000, 2, 1)).repeat(6, axis=2)
     noise = eed.Uncertainty(generation_factors=factors, load_p=buses.load_p * scale, curve_factors=prices)
     result, samples = sampled(AC, noise, None, SCHEDULE)
@@ -232,7 +233,38 @@ def test_a_run_that_fails_leaves_the_older_sample_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]
 
 
-def test_an_unbalanced_schedule_gets_a_notice():
+def test_the_slack_varies_too_once_others_balance():
+    fleet = eed.Fleet(p_min=0, p_max=[300, 250, 310], curves={"cost": eed.Curve([[0, 10], [0, 20], [0, 0]])})
+    problem, wind = eed.Problem(eed.Case(fleet, 600)), eed.Uncertainty(generation=[0, 0, 0.1], truncation=None)
+    result = eed.monte_carlo(problem, [250, 150, 200], wind.replace(participation=[1, 1, 0]), seed=1)
+    assert result.sd["cost"] == pytest.approx(15 * 20, rel=0.01)
+    assert np.isnan([result.any_overload, *result.any_overload_interval]).all()
+    with pytest.warns(eed.EedsimWarning, match="G3 takes up the imbalance alone"):
+        eed.monte_carlo(problem, [250, 150, 200], wind, samples=10)
+
+
+@pytest.mark.parametrize("samples", [1000, 20_000])
+def test_another_number_of_own_samples_is_drawn_from_all_of_them(samples):
+    year = eed.Uncertainty(load_p=np.linspace(240, 330, 8760))
+    whole, drawn = (eed.monte_carlo(AC, SCHEDULE, year, samples=count, seed=1) for count in (None, samples))
+    assert drawn.mean["cost"] == pytest.approx(whole.mean["cost"], abs=4 * drawn.mean_error["cost"])
+
+
+def test_the_tail_of_a_rare_event_is_resolved(sampled):
+    running = np.random.default_rng(0).random((50_000, 6)) > [0, *[0.001] * 5]
+    result, samples = sampled(AC, eed.Uncertainty(generation_factors=running), None, SCHEDULE)
+    slack = np.sort(samples["gen_p"][:, 0])
+    assert result.quantile(0.9995)["slack"] == pytest.approx(slack[-25], rel=0.01)
+    assert result.cvar(0.999)["slack"] == pytest.approx(slack[-50:].mean(), rel=0.01)
+
+
+def test_a_stochastic_problem_brings_its_band():
+    assert eed.monte_carlo(eed.StochasticProblem(AC, S1, band=0.5), SCHEDULE, S1, samples=10).band == 0.5
+
+
+def test_an_impossible_or_unbalanced_schedule_gets_a_notice():
+    with pytest.warns(eed.EedsimWarning, match="G4 is at 170 MW, above its p_max"):
+        eed.monte_carlo(LOSSLESS, [24.4, 37, 10, 170, 20, 22], S1, samples=10)
     with pytest.warns(eed.EedsimWarning, match="out of balance by 20"):
         eed.monte_carlo(LOSSLESS, LOSSLESS.repair(SCHEDULE) + np.eye(1, 6) * 20, S1, samples=10)
 
@@ -254,7 +286,6 @@ def test_an_unbalanced_schedule_gets_a_notice():
         ({"load": 0.1, "load_p": [280]}, "give one of them"),
         ({"load_p": np.ones((40, 5))}, r"allowed: \(40, 30\)"),
         ({"load_p": [280], "generation_factors": np.ones((2, 6))}, "equally many"),
-        ({"load_p": [280, 290]}, "samples is 10; allowed: a whole number from 1 to 2"),
     ],
 )
 def test_a_bad_uncertainty_is_named(options, message):

@@ -18,6 +18,7 @@ ROWS = AC.repair(np.random.default_rng(0).uniform(AC.lower, AC.upper, (90, 6)))
 
 def test_objectives_are_mean_plus_k_sd_of_the_samples():
     factors = np.random.default_rng(0).normal(1, 0.1, (50, 6))
+    factors[:, 0] = 1
     noise = eed.Uncertainty(generation_factors=factors)
     evaluation = eed.StochasticProblem(AC, noise, samples=50, sigmas=1.5, reliability=0.9).evaluate(ROWS[:8])
     for row, schedule in enumerate(ROWS[:8]):

@@ -14,6 +14,7 @@ from eedsim._progress import progress_bar
 from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.model._record import require_type
+from eedsim.problem.audit import unit_breaches
 from eedsim.problem.problem import Problem
 from eedsim.problem.stochastic.distribution import Moments
 from eedsim.problem.stochastic.response import BAND
@@ -22,7 +23,7 @@ from eedsim.problem.stochastic.statistics import MonteCarloResult
 from eedsim.problem.stochastic.uncertainty import Uncertainty
 
 MOST_SAMPLES = 10**12
-MOST_DISPATCHES = 10_000  # each keeps histograms of about 130 kB
+MOST_DISPATCHES = 10_000  # each keeps histograms of about 250 kB
 _DEFAULT_SAMPLES = 100_000
 _BLOCKS_FOR_A_THREAD = 2  # a few hundredths of a second
 _BLOCKS_FOR_A_WORKER = 64  # enough to outweigh rebuilding the problem there
@@ -50,7 +51,7 @@ def monte_carlo(
     *,
     samples: int | None = None,
     seed: int | None = None,
-    band: float = BAND,
+    band: float | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
     store: SampleStore | None = None,
@@ -65,9 +66,10 @@ def monte_carlo(
         problem: Gives the case, the loss model, the lines and the objectives.
         dispatch: The schedule in MW: one, or several as rows, or a Front or a Choice.
         uncertainty: What varies, and who takes up the imbalance.
-        samples: By default 100,000, or all of the user's own.
+        samples: By default 100,000, or the user's own, each once. Any other number draws from those at random.
         seed: By default one is drawn, and recorded in the result.
-        band: For `band_reliability`: how far a balancing unit may stray, as a fraction of its schedule.
+        band: For `band_reliability`: how far a balancing unit may stray, as a fraction of its schedule. By default
+            0.2, or a StochasticProblem's own.
         threads: By default one for each core.
         executor: Any concurrent.futures executor, to do the work instead of threads.
         store: A SampleFile, to keep every sample.
@@ -83,7 +85,8 @@ def monte_carlo(
     """
     require_type("problem", problem, Problem)
     require_type("uncertainty", uncertainty, Uncertainty)
-    problem = getattr(problem, "deterministic", problem)
+    if hasattr(problem, "deterministic"):  # a StochasticProblem, which is built on this module
+        problem, band = problem.deterministic, problem.settings["band"] if band is None else band  # type: ignore[attr-defined]
     outputs: Any = getattr(dispatch, "dispatch", dispatch)
     given = check_floats("dispatch", outputs).copy()
     schedules = _checked_schedules(problem, given)
@@ -92,9 +95,10 @@ def monte_carlo(
         uncertainty,
         _sample_count(samples, uncertainty),
         check_seed(seed),
-        check_number("band", band, 0),
+        check_number("band", BAND if band is None else band, 0),
         keep_samples=store is not None,
     )
+    simulation.sampler.report_exempt_unit()
     if store is not None and not hasattr(store, "_writing"):
         raise InputError(f"store is {store!r}; allowed: a SampleFile, such as SampleFile('samples.h5')")
     moments = [Moments(*simulation.pilot(schedule)) for schedule in schedules]
@@ -137,10 +141,9 @@ def report_diverged(diverged: int, samples: int) -> None:
 
 
 def _sample_count(samples: int | None, uncertainty: Uncertainty) -> int:
-    own = uncertainty.own_samples
     if samples is None:
-        return own or _DEFAULT_SAMPLES
-    return check_integer("samples", samples, 1, own or MOST_SAMPLES)
+        return uncertainty.own_samples or _DEFAULT_SAMPLES
+    return check_integer("samples", samples, 1, MOST_SAMPLES)
 
 
 def _checked_schedules(problem: Problem, dispatch: Floats) -> Floats:
@@ -149,6 +152,8 @@ def _checked_schedules(problem: Problem, dispatch: Floats) -> Floats:
     fleet = problem.case.fleet
     for unit in np.flatnonzero(schedules.any(axis=0) & ~fleet.in_service):
         raise InputError(f"dispatch gives an output to unit {fleet.names[unit]}, which is out of service")
+    for row in np.flatnonzero(problem._ranges.tolerant.distance(schedules))[:1]:
+        notify(f"a schedule breaks a limit before anything varies: {next(unit_breaches(fleet, schedules[row]))}")
     imbalance = np.nan_to_num(abs(problem.evaluate(schedules).mismatch)).max()
     if imbalance > _UNBALANCED * abs(problem.case.demand):
         notify(f"a schedule is out of balance by {imbalance:.4g} MW, which the balancing units take up in every sample")

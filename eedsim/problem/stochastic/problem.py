@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from eedsim._checks import check_choice, check_integer, check_number, check_seed
 from eedsim._typing import Floats
-from eedsim.errors import InfeasibleError, InputError
+from eedsim.errors import InfeasibleError, InputError, quietly
 from eedsim.model import Case
 from eedsim.model._record import require_type
 from eedsim.problem.evaluation import Evaluation
@@ -84,10 +84,12 @@ class StochasticProblem(Problem):
             "seed": check_seed(seed),
         }
         self._response = Response(problem, uncertainty)
+        sampler = Sampler(problem, uncertainty, self._response.balancing)
+        sampler.report_exempt_unit()
         self._sample_set = functools.partial(
             SampleSet,
             problem._physics.for_sampling(FLOW_TOLERANCE, with_lines="security" in self.objective_names),
-            Sampler(problem, uncertainty),
+            sampler,
             self._response,
             **{name: self._settings[name] for name in ("seed", "reading", "band")},
         )
@@ -141,7 +143,7 @@ class StochasticProblem(Problem):
         return self._unreliable_error(closest[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), self.deterministic, self.uncertainty, **self._settings), ()
+        return quietly, (functools.partial(type(self), self.deterministic, self.uncertainty, **self._settings),)
 
     def __repr__(self) -> str:
         target = "" if self._target is None else f", reliability {self._target:g}"

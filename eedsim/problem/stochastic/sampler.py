@@ -8,7 +8,7 @@ import numpy as np
 from eedsim._kernels.forms import product, row_sums
 from eedsim._kernels.scenarios import vary
 from eedsim._typing import Floats, Integers
-from eedsim.errors import InputError
+from eedsim.errors import InputError, notify
 from eedsim.model.network import ISOLATED
 from eedsim.problem.problem import Problem
 from eedsim.problem.stochastic.uncertainty import Uncertainty
@@ -48,10 +48,11 @@ class Scenarios:
 class Sampler:
     """An Uncertainty fitted to a problem. The same stream of the same seed always gives the same scenarios."""
 
-    def __init__(self, problem: Problem, uncertainty: Uncertainty) -> None:
+    def __init__(self, problem: Problem, uncertainty: Uncertainty, balancing: Integers) -> None:
         self._uncertainty, self._case = uncertainty, problem.case
         fleet, network = problem.case.fleet, problem.case.network
-        self._slack, self._curves = problem.slack, problem._objectives.curves
+        self._curves = problem._objectives.curves
+        self._exempt = balancing if len(balancing) == 1 else balancing[:0]  # it would take up its own error
         if network is None:
             self._load_p, self._load_q = np.array([problem.case.demand]), np.zeros(1)
         else:
@@ -60,7 +61,7 @@ class Sampler:
         self._needs_q = problem._physics.engine is not None
 
         unit_sigma = _fitted("generation", uncertainty.generation, len(fleet), "unit") * fleet.in_service
-        unit_sigma[problem.slack] = 0
+        unit_sigma[self._exempt] = 0
         load_sigma = _fitted("load", uncertainty.load, len(self._load_p), "bus")
         load_sigma *= (self._load_p != 0) | (self._load_q != 0)
         coefficient_sigma = _fitted("coefficients", uncertainty.coefficients, len(fleet), "unit")
@@ -92,10 +93,20 @@ class Sampler:
         generation = self._varied(_UNITS, np.ones(len(self._case.fleet)), units)
         if uncertainty.generation_factors is not None:
             generation = uncertainty.generation_factors[own_rows]
-            generation[:, self._slack] = 1
+            generation[:, self._exempt] = 1
         return Scenarios(
             generation, *self._loads(loads, own_rows), coefficients=self._coefficients(coefficients, own_rows)
         )
+
+    def report_exempt_unit(self) -> None:
+        """A notice if the user gave an error of its own to the unit that balances alone."""
+        sigma, factors = self._uncertainty.generation, self._uncertainty.generation_factors
+        for unit in self._exempt:
+            if (sigma.ndim and sigma[unit]) or (factors is not None and (factors[:, unit] != 1).any()):
+                notify(
+                    f"unit {self._case.fleet.names[unit]} takes up the imbalance alone, so the error given for its "
+                    "output has no effect; choose the balancing units with participation="
+                )
 
     def _normals(self, rng: np.random.Generator, rows: int) -> list[Floats]:
         """Standard normal errors of the units (truncated), the loads and the coefficients."""

@@ -20,6 +20,7 @@ from eedsim.problem.stochastic.uncertainty import Uncertainty
 
 _SAMPLE_STREAM, _PILOT_STREAM = 0, 1
 _PILOT_SAMPLES = 64
+_NOISE = 1e-9  # a centre or a scale below this is rounding
 EVENTS = ("limits", "band", "any_overload")
 
 
@@ -98,7 +99,8 @@ class Simulation:
     ) -> None:
         self._arguments = problem, uncertainty, samples, seed, band, keep_samples
         self.problem, self.uncertainty, self.samples, self.seed, self.band, self._keep_samples = self._arguments
-        self._sampler, self._response = Sampler(problem, uncertainty), Response(problem, uncertainty)
+        self._response = Response(problem, uncertainty)
+        self.sampler = Sampler(problem, uncertainty, self._response.balancing)
         self._physics = problem._physics.for_sampling(FLOW_TOLERANCE, with_lines=True)
         self._nearest: tuple[int, Physics] = -1, self._physics
         self.block_rows = self._response.block_rows
@@ -115,7 +117,7 @@ class Simulation:
 
     def pilot(self, schedule: Floats) -> tuple[Floats, Floats]:
         """A centre and a scale for each quantity, from a few samples of their own. Only resolution depends on them."""
-        scenarios = self._sampler.draw(self.seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
+        scenarios = self.sampler.draw(self.seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
         outcome = self._response.outcome(self._physics, schedule[np.newaxis], scenarios)
         values = self._values(outcome)[outcome.valid]
         if not len(values):
@@ -123,16 +125,17 @@ class Simulation:
         centre = np.median(values, axis=0)
         deviation = abs(values - centre)
         scale = np.where(np.median(deviation, axis=0) > 0, np.median(deviation, axis=0), deviation.max(axis=0))
-        return centre, np.maximum(scale, np.where(centre != 0, 1e-4 * abs(centre), 1.0 * (scale == 0)))
+        return centre, np.maximum(scale, np.where(abs(centre) > _NOISE, 1e-4 * abs(centre), 1.0 * (scale < _NOISE)))
 
     def __call__(self, task: Task) -> Partial:
         physics, schedule = self._physics_near(task), task.schedule[np.newaxis]
         counts = Counts.empty(len(self.units), len(self.lines))
         partial = Partial(task, np.empty((len(task.blocks), len(self.units), 5)), counts)
+        in_order = self.samples == self.uncertainty.own_samples
         for block, sums in zip(task.blocks, partial.sums, strict=True):
             first = block * self.block_rows
             rows = np.arange(first, min(first + self.block_rows, self.samples))
-            scenarios = self._sampler.draw(self.seed, (_SAMPLE_STREAM, block), len(rows), rows)
+            scenarios = self.sampler.draw(self.seed, (_SAMPLE_STREAM, block), len(rows), rows if in_order else None)
             outcome = self._response.outcome(physics, schedule, scenarios)
             values = self._values(outcome)
             tally.tally(values, outcome.valid, task.centre, task.scale, sums, counts.extremes, counts.histogram)

@@ -24,15 +24,15 @@ class MonteCarloResult:
 
     Attributes:
         dispatch: The schedule, in MW.
-        samples, seed: As used.
-        units: Each quantity's unit of measure, by name.
+        samples, seed, band: As used.
+        quantity_units: Each quantity's unit of measure, by name.
         mean, sd, minimum, maximum: By quantity, over the samples that converged.
         mean_error, sd_error: The standard errors of the first two.
         reliability, reliability_interval: The share of samples with every balancing unit within its limits.
         band_reliability, band_reliability_interval: The share with each within the band about its schedule.
         lines: The names of the lines watched: the problem's, or under AC losses alone every rated one.
         overload, overload_interval: For each of those, the share of converged samples in which it is over its rating.
-        any_overload, any_overload_interval: The share in which one or more are.
+        any_overload, any_overload_interval: The share in which one or more are; NaN if no line is watched.
         diverged: How many samples have no solution.
     """
 
@@ -40,14 +40,15 @@ class MonteCarloResult:
         self, simulation: Simulation, dispatch: Floats, moments: Sequence[Moments], counts: Sequence[Counts]
     ) -> None:
         self.dispatch, self.samples, self.seed = dispatch, simulation.samples, simulation.seed
-        self.units, self.lines = dict(simulation.units), simulation.lines
+        self.quantity_units, self.lines = dict(simulation.units), simulation.lines
+        self.band = simulation.band
         by_blocks = simulation.uncertainty.sampling == "sobol"
         summaries = np.array([each.summary(by_blocks) for each in moments]).transpose(1, 0, 2)
         self.mean, self.sd, self.mean_error, self.sd_error = map(self._by_name, summaries)
         extremes = np.array([each.extremes for each in counts]).transpose(2, 0, 1)
         self.minimum, self.maximum = map(self._by_name, np.where(np.isfinite(extremes), extremes, np.nan))
         self._histograms = [
-            dict(zip(self.units, map(Histogram, c.histogram, m.centre, m.scale, c.extremes), strict=True))
+            dict(zip(self.quantity_units, map(Histogram, c.histogram, m.centre, m.scale, c.extremes), strict=True))
             for m, c in zip(moments, counts, strict=True)
         ]
         converged = np.array([each.count for each in moments])
@@ -55,11 +56,14 @@ class MonteCarloResult:
         self.diverged = self._shaped(self.samples - converged)
         self.reliability, self.reliability_interval = self._share(within_limits, self.samples)
         self.band_reliability, self.band_reliability_interval = self._share(within_band, self.samples)
-        self.any_overload, self.any_overload_interval = self._share(overloaded, converged)
+        self.any_overload, self.any_overload_interval = self._share(overloaded, converged * bool(self.lines))
         self.overload, self.overload_interval = self._share([c.overloads for c in counts], converged[:, np.newaxis])
 
     def quantile(self, level: float) -> dict[str, Any]:
-        """By quantity, the value that this share of the samples stay below; read from a histogram, to about 0.01 σ."""
+        """By quantity, the value that this share of the samples stay below.
+
+        It is read from a histogram, to about 1 % of the SD or of its distance from the median, whichever is more.
+        """
         return self._read(Histogram.quantile, check_number("level", level, 0, 1))
 
     def quantile_error(self, level: float) -> dict[str, Any]:
@@ -76,14 +80,14 @@ class MonteCarloResult:
 
     def histogram(self, quantity: str, bins: int = 60) -> tuple[Floats, Floats]:
         """Counts and bin edges, as numpy.histogram gives them. The counts are interpolated, so not whole numbers."""
-        quantity, bins = check_choice("quantity", quantity, self.units), check_integer("bins", bins, 1, 10_000)
+        quantity, bins = check_choice("quantity", quantity, self.quantity_units), check_integer("bins", bins, 1, 10_000)
         counts, edges = zip(*(each[quantity].rebinned(bins) for each in self._histograms), strict=True)
         return self._shaped(counts), self._shaped(edges)
 
     def __repr__(self) -> str:
         if self.dispatch.ndim == 2:
             return f"<MonteCarloResult of {len(self.dispatch)} dispatches, {self.samples:,} samples each>"
-        values = ", ".join(f"{name} {self.mean[name]:.6g} ± {self.sd[name]:.3g}" for name in self.units)
+        values = ", ".join(f"{name} {self.mean[name]:.6g} ± {self.sd[name]:.3g}" for name in self.quantity_units)
         diverged = f", {self.diverged:,} diverged" if self.diverged else ""
         return f"<MonteCarloResult of {self.samples:,} samples{diverged}: {values}; reliability {self.reliability:.4f}>"
 
@@ -94,10 +98,12 @@ class MonteCarloResult:
         return array[0].item() if array.ndim == 1 else array[0]
 
     def _by_name(self, table: ArrayLike) -> dict[str, Any]:
-        return dict(zip(self.units, map(self._shaped, np.transpose(table)), strict=True))
+        return dict(zip(self.quantity_units, map(self._shaped, np.transpose(table)), strict=True))
 
     def _read(self, statistic: Callable[[Histogram, float], float], level: float) -> dict[str, Any]:
-        return self._by_name([[statistic(each[name], level) for name in self.units] for each in self._histograms])
+        return self._by_name(
+            [[statistic(each[name], level) for name in self.quantity_units] for each in self._histograms]
+        )
 
     def _share(self, hits: ArrayLike, trials: Any) -> tuple[Any, Any]:
         with np.errstate(invalid="ignore", divide="ignore"):

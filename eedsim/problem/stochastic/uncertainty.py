@@ -22,8 +22,8 @@ class Uncertainty(Record):
     `coefficients=0.1` as well.
 
     Args:
-        generation: σ of each unit's output about its schedule: one for all, or one a unit. The slack has none, and an
-            output is not clipped to its unit's limits.
+        generation: σ of each unit's output about its schedule: one for all, or one a unit. A unit that balances
+            alone has none. An output is not clipped to its unit's limits.
         load: σ of each load, at constant power factor: one for all, or one a bus. Without a network, of the demand.
         coefficients: σ of every coefficient of every curve, each drawn by itself: one for all, or one a unit. A
             piecewise-linear curve is scaled as a whole.
