@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -33,6 +34,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str | None, epilog: str | None = None) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(prog, description=description, epilog=epilog, formatter_class=formatter, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -20,60 and -1e-3 are values, not flags
 
     def error(self, message: str) -> NoReturn:
         self.exit(_BAD_INPUT, f"error: {message}; see `{self.prog} --help`\n")

@@ -9,28 +9,33 @@ from eedsim._checks import check_finite, check_number
 from eedsim._typing import Floats
 from eedsim.cli import values
 from eedsim.errors import InputError, notify
-from eedsim.io import load_case, load_dispatch
+from eedsim.io import load_case, load_dispatch, load_result
 from eedsim.model import Case
+from eedsim.optimizers import Result
 from eedsim.problem import Problem
 
-CASE_FLAGS = ("demand", "units", "columns", "base_mva", "emission_factor", "kron", "kron_base_mva")
+CASE_FLAGS = ("demand", "units", "columns", "base_mva", "emission_factors", "kron", "kron_base_mva")
 MODEL_FLAGS = ("losses", "security", "objectives", "monitored", "voltage_limits", "reactive_limits")
-CASE_HELP = "a bundled name (see `eedsim cases`), a .toml case file, a MATPOWER .m or .mat file, or a table of units"
+_CASE_HELP = (
+    "a bundled name (see `eedsim cases`), a .toml case file, a MATPOWER .m or .mat file, a table of units, "
+    "or a stored run (.h5) for its case and model"
+)
 
 
-def add_case(parser: ArgumentParser, help: str = CASE_HELP) -> None:
-    parser.add_argument("case", help=help)
+def add_case(parser: ArgumentParser) -> None:
+    parser.add_argument("case", help=_CASE_HELP)
     add = parser.add_argument_group("case").add_argument
     add("--demand", type=values.number, metavar="MW", help="a network's loads are scaled to it")
     add("--units", metavar="FILE", help="a table that adds to or overrides the case's units, row by row")
     add("--columns", metavar="TEXT", help="what the table's columns are, such as a=cost_quadratic,b=cost_linear")
     add("--base-mva", type=values.number, metavar="MVA", help="the base, if the table is in per unit")
     add(
+        "--emission-factors",
         "--emission-factor",
         type=values.named_numbers,
         action="extend",
         metavar="FUEL=T/MWH",
-        help="such as coal=1.0; may be repeated",
+        help="such as coal=1.0,ng=0.45; may be repeated",
     )
     add("--kron", metavar="FILE", help="a table of Kron's loss coefficients")
     add("--kron-base-mva", type=values.number, metavar="MVA", help="the base, if those are in per unit")
@@ -52,17 +57,24 @@ def add_dispatch(parser: ArgumentParser, default: str) -> None:
     add("--dispatch-base-mva", type=values.number, metavar="MVA", help="the base, if the outputs are in per unit")
 
 
-def read_case(arguments: Namespace) -> Case:
+def read_run(arguments: Namespace) -> Result | None:
+    """The stored run that stands in place of a case, if one does."""
+    return load_result(arguments.case) if arguments.case.lower().endswith((".h5", ".hdf5")) else None
+
+
+def read_case(arguments: Namespace, run: Result | None) -> Case:
     options = values.given(arguments, *CASE_FLAGS)
-    if factors := options.pop("emission_factor", None):
+    if factors := options.get("emission_factors"):
         options["emission_factors"] = dict(factors)
         if len(dict(factors)) < len(set(factors)):
-            raise InputError("--emission-factor gives two factors for one fuel")
-    return load_case(arguments.case, **options)
+            raise InputError("--emission-factors gives two factors for one fuel")
+    return load_case(arguments.case if run is None else run.problem.case, **options)
 
 
-def read_problem(arguments: Namespace) -> Problem:
-    return Problem(read_case(arguments), **values.given(arguments, *MODEL_FLAGS))
+def read_problem(arguments: Namespace, run: Result | None) -> Problem:
+    """Flags change a stored run's model. Its uncertainty is left to the commands that sample."""
+    stored = {} if run is None else run.problem.options
+    return Problem(read_case(arguments, run), **stored | values.given(arguments, *MODEL_FLAGS))
 
 
 def read_dispatch(arguments: Namespace, case: Case) -> Floats | None:

@@ -1,6 +1,7 @@
 """Prints a run: its front, and the point chosen from it."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from eedsim.pareto import Choice, Decision, Front
 
 _POINTS_SHOWN = 21
 _UNITS_IN_TABLE = 8
+_ABATEMENT = "marginal_abatement_cost"
 _DETAIL_HEADINGS = {"reliability": "reliability", "search_reliability": "in search"}
 
 
@@ -30,7 +32,7 @@ def print_run(result: Result, decision: Decision, arguments: Namespace) -> None:
         output.print_json(_run_data(result, decision, choice))
     elif arguments.csv:
         outputs = [(output.heading(name, "MW"), column) for name, column in zip(names, front.dispatch.T, strict=True)]
-        details = [(name, values) for name, values in front.details.items() if values.ndim == 1]
+        details = [column for name in front.details for column in _detail_columns(front, name)]
         output.print_csv([*_objective_columns(front), *outputs, *details, ("rank", np.argsort(choice.ranking) + 1)])
     else:
         say(output.describe(result.problem))
@@ -50,6 +52,22 @@ def _objective_columns(front: Front) -> list[tuple[str, Any]]:
     return list(zip(headings, front.objectives.T, strict=True))
 
 
+def _abated(front: Front) -> list[str]:
+    """The objectives that have a cost of abatement: all but the cost or, without one, the first."""
+    paid = "cost" if "cost" in front.objective_names else front.objective_names[0]
+    return [name for name in front.objective_names if name != paid]
+
+
+def _detail_columns(front: Front, name: str) -> list[tuple[str, Any]]:
+    if front.details[name].ndim == 1:
+        return [(name, front.details[name])]
+    columns = front.details[name].reshape(len(front), -1).T
+    labels: Sequence[object] = _abated(front) if name == _ABATEMENT else front.objective_names
+    if len(labels) != len(columns):
+        labels = range(1, len(columns) + 1)
+    return [(f"{name} {label}", column) for label, column in zip(labels, columns, strict=True)]
+
+
 def _print_front(front: Front, names: tuple[str, ...], choice: Choice, everything: bool) -> None:
     rows = np.arange(len(front))
     if not everything and len(front) > _POINTS_SHOWN:
@@ -60,10 +78,17 @@ def _print_front(front: Front, names: tuple[str, ...], choice: Choice, everythin
     say(f"Front of {len(front)} points{rest}:")
     columns: list[tuple[str, Any]] = [("", ["*" * (row == choice.index) for row in rows.tolist()]), ("point", rows)]
     columns += [(heading, column[rows]) for heading, column in _objective_columns(front)]
-    if "marginal_abatement_cost" in front.details:
-        paid, abated = (unit.removesuffix("/h") for unit in front.objective_units[:2])
-        heading = output.heading("abatement", f"{paid}/{abated}" if paid and abated else "")
-        columns.append((heading, front.details["marginal_abatement_cost"][rows]))
+    if _ABATEMENT in front.details:
+        units = dict(
+            zip(front.objective_names, (unit.removesuffix("/h") for unit in front.objective_units), strict=True)
+        )
+        abated = _abated(front)
+        (paid,) = (unit for name, unit in units.items() if name not in abated)
+        for name, column in zip(abated, front.details[_ABATEMENT].reshape(len(front), -1).T, strict=True):
+            title = f"{name} abatement" if len(abated) > 1 else "abatement"
+            columns.append(
+                (output.heading(title, f"{paid}/{units[name]}" if paid and units[name] else ""), column[rows])
+            )
     for name, heading in _DETAIL_HEADINGS.items():
         if name in front.details:
             columns.append((heading, output.fixed(front.details[name][rows], 3)))

@@ -7,10 +7,11 @@ from eedsim.cli import values
 from eedsim.errors import InputError
 from eedsim.io import load_series
 from eedsim.model import Case
-from eedsim.problem import Uncertainty
+from eedsim.problem import Problem, Uncertainty
 
 _SOURCES = ("generation", "load", "coefficients", "load_p")
 _DETAILS = ("truncation", "load_correlation", "participation", "sampling")
+FLAGS = (*_SOURCES, *_DETAILS, "band")
 NEEDS_SOURCE = "needs an uncertainty: give --generation, --load, --coefficients or --load-p"
 
 
@@ -37,12 +38,9 @@ def add_uncertainty(parser: ArgumentParser) -> Any:
     return group
 
 
-def is_given(arguments: Namespace) -> bool:
-    return bool(values.given(arguments, *_SOURCES, *_DETAILS))
-
-
-def read_uncertainty(arguments: Namespace, case: Case, stored: Uncertainty | None = None) -> Uncertainty | None:
-    """None if the flags give none. They change a `stored` one."""
+def read_uncertainty(arguments: Namespace, case: Case, earlier: Problem | None) -> Uncertainty | None:
+    """None if there is none. The flags change that of an `earlier` problem, if it is stochastic."""
+    stored: Uncertainty | None = getattr(earlier, "uncertainty", None)
     options = values.given(arguments, *_SOURCES, *_DETAILS)
     if stored is None and not options.keys() & _SOURCES:
         for name in options:

@@ -73,6 +73,20 @@ def test_solve_a_users_network_and_a_stochastic_problem(cli):
     assert "reliability" in ran.out
 
 
+def test_three_objectives_print_in_every_form(cli):
+    line = "solve ieee30 --points 6 --objectives emission,cost,loss"
+    assert "loss abatement ($/MW)" in cli(line).out
+    assert {"marginal_abatement_cost emission", "marginal_abatement_cost loss"} < cli(f"{line} --csv").csv[0].keys()
+
+
+def test_a_stored_run_stands_for_its_case_and_model(cli):
+    cli("solve ieee30 --losses none --demand 250 --points 2 --out run.h5")
+    assert "demand 250 MW, losses none" in cli("check run.h5 30 40 45 45 45 45").out
+    assert "below its p_min" in cli("check run.h5 --dispatch -20,60,60,50,50,50", status=1).out
+    assert "load 250.0000 MW" in cli("powerflow run.h5").out
+    assert cli("solve run.h5 --losses kron --points 2 --json").json["demand"] == 250
+
+
 def test_a_run_is_stored_even_if_no_point_keeps_to_the_cap(cli):
     assert "above its cap of 0.1" in cli("solve ieee30 --points 5 --cap 0.1 --out run.h5", status=1).err
     assert len(eed.load_result("run.h5").front) == 5

@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
     if arguments.outputs:
         values.refuse(arguments, ("dispatch",), "is given, and outputs after the case too")
         arguments.dispatch = arguments.outputs
-    problem = case_options.read_problem(arguments)
+    problem = case_options.read_problem(arguments, case_options.read_run(arguments))
     dispatch = case_options.read_dispatch(arguments, problem.case)
     if dispatch is None:
         raise InputError(f"give the dispatch to check: --dispatch with {len(problem.lower)} outputs in MW, or a file")

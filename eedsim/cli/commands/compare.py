@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     if len(set(arguments.optimizers)) < len(arguments.optimizers):
         raise InputError(f"--optimizers is {','.join(arguments.optimizers)}; allowed: each name once")
-    problem = case_options.read_problem(arguments)
+    problem = case_options.read_problem(arguments, case_options.read_run(arguments))
     (report,) = compare(
         problem,
         {name: _method(name, search_options.read_settings(arguments)) for name in arguments.optimizers},

@@ -8,22 +8,19 @@ examples:
 
 import contextlib
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from eedsim._checks import check_number
 from eedsim._typing import Floats
 from eedsim.cli import case_options, output, search_options, statistics, uncertainty_options, values
 from eedsim.errors import InputError
-from eedsim.io import SampleFile, load_result
+from eedsim.io import SampleFile
 from eedsim.optimizers import Result, solve
 from eedsim.problem import Problem, monte_carlo
 from eedsim.study import worker_pool
 
-_STORED = (".h5", ".hdf5")
-
 
 def add_arguments(parser: ArgumentParser) -> None:
-    case_options.add_case(parser, f"a stored run (.h5), or {case_options.CASE_HELP}")
+    case_options.add_case(parser)
     parser.add_argument("--front", action="store_const", const=True, help="sample every point of the front")
     parser.add_argument("--out", type=values.new_file, metavar="SAMPLES.h5", help="store every sample")
     case_options.add_dispatch(parser, "default: the point chosen from the run's front, or from solving the case")
@@ -42,12 +39,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     level = check_number("level", arguments.level, 0, 1, open_high=True)
-    result = None
-    if Path(arguments.case).suffix.lower() in _STORED:
+    result = case_options.read_run(arguments)
+    if result is not None:
         values.refuse(arguments, case_options.CASE_FLAGS + case_options.MODEL_FLAGS, "cannot change a stored run")
-        result = load_result(arguments.case)
-    problem = case_options.read_problem(arguments) if result is None else result.problem
-    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, getattr(problem, "uncertainty", None))
+    problem = case_options.read_problem(arguments, None) if result is None else result.problem
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, problem)
     if uncertainty is None:
         raise InputError(f"montecarlo {uncertainty_options.NEEDS_SOURCE}")
     dispatch = _dispatch(arguments, problem, result)

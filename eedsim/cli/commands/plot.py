@@ -22,7 +22,10 @@ from eedsim.pareto import Topsis
 from eedsim.problem import MonteCarloResult, monte_carlo
 
 _OF_SEVERAL = ("front", "convergence")
-_KINDS = (*_OF_SEVERAL, "dispatch", "loading", "weights", "reliability", "distribution")
+_SAMPLED = ("reliability", "distribution")
+_KINDS = (*_OF_SEVERAL, "dispatch", "loading", "weights", *_SAMPLED)
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg")
+_SAMPLES = 20_000
 _PANEL_INCHES = 6.0, 4.2
 
 
@@ -36,8 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     search_options.add_decision(parser)
     add = uncertainty_options.add_uncertainty(parser).add_argument
-    add("--samples", type=values.whole, default=20_000, metavar="N", help="for distribution and reliability")
-    add("--seed", type=values.whole, default=0, metavar="N", help="of those samples")
+    add("--samples", type=values.whole, metavar="N", help=f"for distribution and reliability; default: {_SAMPLES}")
+    add("--seed", type=values.whole, metavar="N", help="of those samples; default: 0")
 
 
 def run(arguments: Namespace) -> None:
@@ -50,12 +53,16 @@ def run(arguments: Namespace) -> None:
         check_choice("--kind", kind, _KINDS)
         if len(results) > 1:
             check_choice("--kind for several runs", kind, _OF_SEVERAL)
+    if not set(kinds) & set(_SAMPLED):
+        values.refuse(
+            arguments, (*uncertainty_options.FLAGS, "samples", "seed"), "needs --kind distribution or reliability"
+        )
     path = arguments.out or Path(arguments.runs[0]).with_suffix(".png")
 
     columns = min(len(kinds), 2)
     rows = -(-len(kinds) // columns)
     figure = figures.Figure((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows), layout="constrained")
-    suffix = check_choice("the figure's format", path.suffix[1:].lower(), figure.canvas.get_supported_filetypes())
+    suffix = check_choice("the figure's format", path.suffix[1:].lower(), _FORMATS)
     for place, kind in enumerate(kinds, 1):
         _draw(kind, results, arguments, figure.add_subplot(rows, columns, place))
     with replacing(path) as partial:
@@ -97,7 +104,9 @@ def _draw(kind: str, results: dict[str, Result], arguments: Namespace, ax: Any) 
         plots.plot_weight_sweep(result, decision if isinstance(decision, Topsis) else None, ax=ax)
     elif kind == "distribution":
         plots.plot_distribution(_sample(result, choice.dispatch, arguments), ax=ax)
-    elif "reliability" in result.front.details and not uncertainty_options.is_given(arguments):
+    elif "reliability" in result.front.details and not values.given(
+        arguments, *uncertainty_options.FLAGS, "samples", "seed"
+    ):
         plots.plot_reliability(result, ax=ax)
     else:
         plots.plot_reliability(result, _sample(result, result.front, arguments), ax=ax)
@@ -105,8 +114,8 @@ def _draw(kind: str, results: dict[str, Result], arguments: Namespace, ax: Any) 
 
 def _sample(result: Result, dispatch: Any, arguments: Namespace) -> MonteCarloResult:
     problem = result.problem
-    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, getattr(problem, "uncertainty", None))
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, problem)
     if uncertainty is None:
         raise InputError(f"this plot {uncertainty_options.NEEDS_SOURCE}")
-    samples = uncertainty.own_samples or arguments.samples
-    return monte_carlo(problem, dispatch, uncertainty, samples=samples, **values.given(arguments, "seed", "band"))
+    defaults: dict[str, Any] = {"samples": uncertainty.own_samples or _SAMPLES, "seed": 0}
+    return monte_carlo(problem, dispatch, uncertainty, **defaults | values.given(arguments, "samples", "seed", "band"))

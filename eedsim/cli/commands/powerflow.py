@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    case = case_options.read_case(arguments)
+    case = case_options.read_case(arguments, case_options.read_run(arguments))
     if case.network is None:
         raise InputError(f"a load flow needs a network, and case {case.name!r} has none")
     dispatch = case_options.read_dispatch(arguments, case)

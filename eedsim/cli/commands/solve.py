@@ -54,9 +54,12 @@ def run(arguments: Namespace) -> None:
 
 
 def _problem(arguments: Namespace) -> Problem:
-    problem = case_options.read_problem(arguments)
-    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case)
+    stored = case_options.read_run(arguments)
+    problem = case_options.read_problem(arguments, stored)
+    earlier = stored.problem if stored is not None and isinstance(stored.problem, StochasticProblem) else None
+    uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, earlier)
     if uncertainty is None:
         values.refuse(arguments, _STOCHASTIC_FLAGS, uncertainty_options.NEEDS_SOURCE)
         return problem
-    return StochasticProblem(problem, uncertainty, **values.given(arguments, *_STOCHASTIC_FLAGS))
+    settings = {} if earlier is None else earlier.settings
+    return StochasticProblem(problem, uncertainty, **settings | values.given(arguments, *_STOCHASTIC_FLAGS))
