@@ -13,11 +13,12 @@ definite and σ positive, which makes every working set regular: ties and depend
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 import numpy as np
 
+include "quadratic_parts/basis.pxi"
 include "quadratic_parts/factors.pxi"
 
 cdef double ROUNDING = 2e-15
@@ -130,8 +131,11 @@ cdef class Path:
                     return True
                 changes = 0  # one more step, from fresh residuals, removes the rounding of the way here
                 self.measure_force()
+                self.factors.renew()
             elif self.change():
                 changes += 1
+                if changes % (4 * self.factors.count + 1) == 0:
+                    self.factors.renew()
             else:
                 return False
         return False

@@ -2,27 +2,8 @@
 #
 #     H_FF·Δx + A_WFᵀ·Δλ = −gradient          A_WF·Δx − σ·Δλ = −excess
 #
-# from H_FF = L·Lᵀ and Y = A_WF·L⁻ᵀ, both updated as the sets change, and a fresh Gram-Schmidt factor of [Y, √σ·I].
+# from H_FF = L·Lᵀ and Y = A_WF·L⁻ᵀ, and an orthogonal factor of Y, all updated as the sets change.
 # No BLAS is used, so the bits do not depend on its threads.
-
-
-cdef inline double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
-    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
-    cdef Py_ssize_t i
-    for i in range(size // 4):
-        s0 += a[4 * i] * b[4 * i]
-        s1 += a[4 * i + 1] * b[4 * i + 1]
-        s2 += a[4 * i + 2] * b[4 * i + 2]
-        s3 += a[4 * i + 3] * b[4 * i + 3]
-    for i in range(size - size % 4, size):
-        s0 += a[i] * b[i]
-    return (s0 + s2) + (s1 + s3)
-
-
-cdef inline void add_multiple(double* to, double factor, const double* source, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(size):
-        to[i] += factor * source[i]
 
 
 @cython.final
@@ -31,9 +12,10 @@ cdef class Factors:
     cdef const double[::1] diagonal
     cdef double[:, ::1] rows
     cdef double softness
+    cdef Basis basis
     cdef Py_ssize_t size, count  # of F and of W
     cdef Py_ssize_t[::1] free, binding
-    cdef double[:, ::1] lower, y, q, r, scratch
+    cdef double[:, ::1] lower, y, scratch
     cdef double[::1] pivot  # L's diagonal
 
     def __cinit__(self, const double[:, ::1] dense, const double[::1] diagonal, double[:, ::1] rows, double softness):
@@ -41,8 +23,8 @@ cdef class Factors:
         self.dense, self.diagonal, self.rows, self.softness = dense, diagonal, rows, softness
         self.free, self.binding = np.empty(n, np.intp), np.empty(m, np.intp)
         self.lower = np.empty((n if dense.shape[0] else 0, n))
-        self.y, self.q, self.r = np.empty((m, n)), np.empty((m, n + m)), np.empty((m, m))
-        self.pivot, self.scratch = np.empty(n), np.empty((2, n + m))
+        self.y, self.basis = np.empty((m, n)), Basis(m, n, softness)
+        self.pivot, self.scratch = np.empty(n), np.empty((2, n))
 
     cdef void forward(self, double* v) noexcept:
         """v ← L⁻¹·v."""
@@ -70,6 +52,8 @@ cdef class Factors:
         for i in range(self.count):
             square = dot(row, &self.y[i, 0], size) if known else 0
             self.y[i, size] = (self.rows[self.binding[i], j] - square) / self.pivot[size]
+            self.basis.entering[i] = self.y[i, size]
+        self.basis.add_column()
         self.free[size] = j
         self.size += 1
         return True
@@ -83,6 +67,9 @@ cdef class Factors:
             self.free[place], self.pivot[place] = self.free[self.size], self.pivot[self.size]
             for i in range(self.count):
                 self.y[i, place] = self.y[i, self.size]
+                row = &self.basis.q[i, 0]
+                row[place], row[self.size] = row[self.size], row[place]
+            self.basis.drop_column()
             return
         for i in range(place, self.size):  # each later row moves up, and a rotation removes its last entry
             row = &self.lower[i, 0]
@@ -93,6 +80,8 @@ cdef class Factors:
             self.free[i] = self.free[i + 1]
         for i in range(self.count):
             self.rotate(&self.y[i, 0], place, self.size)
+            self.rotate(&self.basis.q[i, 0], place, self.size)
+        self.basis.drop_column()
 
     cdef inline void rotate(self, double* row, Py_ssize_t first, Py_ssize_t end) noexcept:
         cdef const double* cosine = &self.scratch[0, 0]
@@ -111,52 +100,30 @@ cdef class Factors:
         self.forward(&self.y[self.count, 0])
         self.binding[self.count] = row
         self.count += 1
+        self.basis.add_row(&self.y[self.count - 1, 0])
 
     cdef void unbind(self, Py_ssize_t place) noexcept:
+        cdef Py_ssize_t i
         self.count -= 1
-        self.binding[place] = self.binding[self.count]
-        memmove(&self.y[place, 0], &self.y[self.count, 0], self.size * sizeof(double))
+        for i in range(place, self.count):
+            self.binding[i] = self.binding[i + 1]
+            memcpy(&self.y[i, 0], &self.y[i + 1, 0], self.size * sizeof(double))
+        self.basis.drop_row(place)
 
-    cdef void orthogonalise(self) noexcept:
-        """[Y, √σ·I] = R·Q, with R lower triangular and Q's rows orthonormal."""
-        cdef Py_ssize_t i, k, size = self.size
-        cdef double share, before, after
-        cdef double* row
+    cdef int renew(self) except -1:
+        """Factor Y afresh, without the rounding that updates have left."""
+        cdef Py_ssize_t i
+        self.basis.count = 0
         for i in range(self.count):
-            row = &self.q[i, 0]
-            memcpy(row, &self.y[i, 0], size * sizeof(double))
-            memset(row + size, 0, self.count * sizeof(double))
-            memset(&self.r[i, 0], 0, i * sizeof(double))
-            row[size + i] = sqrt(self.softness)
-            after = dot(row, row, size + i + 1)
-            for _ in range(3):  # again only after heavy cancellation
-                before = after
-                for k in range(i):
-                    share = dot(row, &self.q[k, 0], size + k + 1)
-                    add_multiple(row, -share, &self.q[k, 0], size + k + 1)
-                    self.r[i, k] += share
-                after = dot(row, row, size + i + 1)
-                if after > 1e-3 * before:
-                    break
-            self.r[i, i] = sqrt(after)
-            share = 1 / self.r[i, i]
-            for k in range(size + i + 1):
-                row[k] *= share
+            PyErr_CheckSignals()
+            self.basis.add_row(&self.y[i, 0])
+        return 0
 
     cdef void solve(self, double* gradient, double* excess) noexcept:
         """Overwrite the gradient with Δx and the excess with Δλ."""
         cdef Py_ssize_t i
-        self.orthogonalise()
         self.forward(gradient)
-        for i in range(self.count):
-            excess[i] = (excess[i] - dot(&self.r[i, 0], excess, i)) / self.r[i, i]
-        for i in range(self.count):
-            excess[i] -= dot(&self.q[i, 0], gradient, self.size)
-        for i in range(self.count - 1, -1, -1):
-            add_multiple(gradient, excess[i], &self.q[i, 0], self.size)
-        for i in range(self.count - 1, -1, -1):
-            excess[i] /= self.r[i, i]
-            add_multiple(excess, -excess[i], &self.r[i, 0], i)
+        self.basis.project(gradient, excess)
         for i in range(self.size - 1, -1, -1):
             gradient[i] /= -self.pivot[i]
             if self.dense.shape[0]:

@@ -201,7 +201,8 @@ class Model:
         self.first_guess = problem._base_dispatch
         total = (problem.upper - problem.lower).sum()
         share = (self.demand - problem.lower.sum()) / total if total else 0.0
-        for guess in (self.first_guess, problem.lower + share * (problem.upper - problem.lower)):
+        scheduled = [] if problem.case.network is None else [problem.case.network.generators.p]
+        for guess in (self.first_guess, problem.lower + share * (problem.upper - problem.lower), *scheduled):
             need = np.array([self.demand + np.nan_to_num(problem._physics.loss(guess[np.newaxis])[0])])
             for dispatch in (problem._ranges.exact.balance(guess[np.newaxis], need)[0], guess):
                 if (point := self.at(dispatch[self.units].clip(self.lower, self.upper))) is not None:

@@ -13,8 +13,9 @@ TIE_BREAK = 1e-6  # the weight of an objective that only decides between otherwi
 _BREACH_PRICE = 1e6
 _NEAR = 0.02  # of a gauge's span
 _MOST_NEW_GAUGES = 40  # at a time: relieving the worst overloads removes most of the others
-_MOST_HALVINGS = 20
+_MOST_HALVINGS = 12
 _PATIENCE = 12  # iterations in which the merit may rise for a while
+_STALLED = 1e-5  # the share of a breach that a step must be able to remove
 _DRIFT = 0.1  # the relative change of the prices at which the network's Hessian is computed again
 
 
@@ -60,18 +61,23 @@ class Sqp:
         """The best point found, or the closest to feasible."""
         weights = goal.weights
         mode = _FINE if ((weights > 0) & (weights <= TIE_BREAK)).any() else _ORDINARY
-        found = _Descent(self, goal, mode, start.point, _first_prices(goal, start.prices)).run(self._most_iterations)
-        for _ in range(3):
-            if found.feasible:
-                break
-            restored = self._restore(goal, found.point)
-            if not restored.feasible:
-                return restored
-            prices = _first_prices(goal, start.prices)
+        prices = _first_prices(goal, start.prices)
+        found = _Descent(self, goal, mode, start.point, prices).run(self._most_iterations)
+        if found.feasible:
+            return found
+        restored = self._restore(goal, found.point)
+        if restored.feasible:
             found = _Descent(self, goal, mode, restored.point, prices, elastic=True).run(self._most_iterations)
-            if not found.feasible and _ == 2:
-                return Solution(restored.point, prices, feasible=True)
-        return found
+            if found.feasible:
+                return found
+        elif abs(restored.point.shortfall) <= self._accuracy and not self.feasible(goal, start.point):
+            return restored
+        # Stuck, as at the edge of voltage collapse: settle for a feasible point on the way there.
+        for share in (0.99, 0.9, 0.5, 0):
+            point = self.at(start.point.x + share * (found.point.x - start.point.x))
+            if point is not None and (nearer := self._restore(goal, point)).feasible:
+                return Solution(nearer.point, prices, feasible=True)
+        return Solution(restored.point, prices, restored.feasible)
 
     def at(self, x: Floats) -> Point | None:
         self.evaluations += 1
@@ -153,6 +159,7 @@ class _Descent:
     def __init__(self, sqp: Sqp, goal: Goal, mode: _Mode, point: Point, prices: Prices, elastic: bool = False) -> None:
         self.sqp, self.model, self.goal, self.mode, self.elastic = sqp, sqp.model, goal, mode, elastic
         self.point, self.prices, self.damping = point, prices, mode.damping
+        self.least_damping, self.relief = mode.damping, 3.0
         self.watched = prices.gauges > 0
         self.watched |= sqp.worth_watching(point, self.watched)
         self.folded = abs(prices.share - 0.5) < 0.5 - 1e-9
@@ -161,7 +168,7 @@ class _Descent:
 
     def run(self, most_iterations: int) -> Solution:
         sqp, model, goal, restoring = self.sqp, self.model, self.goal, self.mode is _RESTORING
-        curvatures, nearly = [np.inf, np.inf], 0
+        curvatures, remaining, nearly, failures = [np.inf, np.inf], np.inf, 0, 0
         for iteration in range(most_iterations):
             if iteration == _PATIENCE:
                 self.recent = deque([self.point], maxlen=1)
@@ -180,18 +187,27 @@ class _Descent:
             if (settled or restoring) and trial is not None:
                 if sqp.feasible(goal, trial):
                     return Solution(trial, step.prices, feasible=True, converged=True)
-                if settled and step.blocked and self.watched[trial.excess > FEASIBLE].all():
-                    return Solution(trial, step.prices)
+                if step.blocked and self.watched[trial.excess > FEASIBLE].all():
+                    breach = np.maximum(trial.excess, 0).sum() + np.maximum(goal.overshoot(trial), 0).sum()
+                    settled |= self.least_damping > self.mode.damping
+                    if settled and (abs(trial.shortfall) <= FEASIBLE or moved <= FEASIBLE):
+                        return Solution(trial, step.prices)
+                    if settled or remaining * model.size <= _STALLED * breach or iteration > most_iterations - 12:
+                        self.damping = self.least_damping = min(100 * self.least_damping, 1e6)  # only balance is left
             curvatures.append(step.curvature)
-            if nearly > 20 or not self._advance(subproblem, step, trial, iteration):
+            if not self._advance(subproblem, step, trial, iteration):
+                failures += 1
+                self.damping = max(100 * self.damping, 1e-2)
+            if nearly > 20 or failures > 3:
                 break
-        return Solution(self.point, self.prices, sqp.feasible(goal, self.point), converged=nearly > 0)
+        return Solution(self.point, self.prices, sqp.feasible(goal, self.point), remaining <= 100 * _ORDINARY.tolerance)
 
     def _step(self, subproblem: Subproblem, hessian: Floats | None) -> Step | None:
         while self.damping < 1e9:
-            if (step := subproblem.solve(self.prices, hessian, self.damping, self.mode.breach_price)) is not None:
-                return step
-            self.damping *= 10
+            for stiff in (False,) if hessian is None else (False, True):
+                if step := subproblem.solve(self.prices, hessian, self.damping, stiff, self.mode.breach_price):
+                    return step
+            self.damping, self.relief = 10 * self.damping, 3.0
         return None
 
     def _overlooked(self, trial: Point) -> bool:
@@ -239,10 +255,11 @@ class _Descent:
                     break
             else:
                 return False
+            self.relief = 3.0
             squared = float(np.square(step.x - start).sum())
             self.damping = max(4 * self.damping, self.model.width * step.curvature / max(squared, 1e-300) / length / 2)
         else:
-            self.damping = max(self.damping / 5, self.mode.damping)
+            self.damping, self.relief = max(self.damping / self.relief, self.least_damping), 2 * self.relief
         assert trial is not None
         self.point, self.prices = trial, prices
         self.recent.append(trial)

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eedsim._kernels.forms import product
 from eedsim._kernels.quadratic import solve_quadratic
-from eedsim._typing import Floats, Integers
+from eedsim._typing import Flags, Floats, Integers
 from eedsim.optimizers.exact._model import Model, Point
 
 _SOFTNESS = 1e-11  # of a unit's width: how far a binding row gives way when its price changes by 1
+_SPRING = 100.0  # times the Hessian's largest entry
 _FAR = 1e12  # MW
 _NO_MATRIX = np.empty((0, 0))
 _NONE = np.empty(0)
@@ -92,14 +94,31 @@ class Subproblem:
             self._t = (self._values[:caps] / goal.direction).max()
             self._cost[count], self._bent[:, count], self._ends[:, count] = 1, -goal.direction, (-_FAR, _FAR)
 
-    def solve(self, prices: Prices, hessian: Floats | None, damping: float, most: float) -> Step | None:
-        """The step from these prices; None if the Hessian needs more damping. `most` is the price of a breach."""
-        self._settings = hessian, damping, most
+    def solve(self, prices: Prices, hessian: Floats | None, damping: float, stiff: bool, most: float) -> Step | None:
+        """The step from these prices; None if the Hessian is not positive enough. `most` is the price of a breach."""
+        self._settings = hessian, damping, stiff, most
         return self._solve(prices, self._values)
 
     def corrected(self, step: Step, trial: Point) -> Step | None:
         """The step again, with each row shifted by what the linearisation missed at the trial point."""
         return self._solve(step.prices, self._row_values(trial) - step.row_change)
+
+    def _stiffened(self, hessian: Floats, binding: Flags, values: Floats) -> tuple[Floats, Floats]:
+        """The Hessian and cost, with a spring on each binding row and each unit that is on a knot.
+
+        The load flow's Hessian is often negative only in directions that those forbid. The springs mend that and,
+        unlike damping, leave the step as it is while the same constraints bind.
+        """
+        units, current = len(self._point.x), self._spans[1]
+        self._rows[: len(self._bent)] = self._bent.take(current, 1)
+        rows, stiffness = self._rows[binding], _SPRING * abs(hessian).max()
+        pulls = rows * (stiffness / np.maximum(np.square(rows).sum(axis=1, keepdims=True), 1e-12))
+        matrix = product(np.ascontiguousarray(pulls.T), rows)
+        matrix[:units, :units] += hessian
+        on_knot = np.flatnonzero((self._ends[:, current[:units]] == self._point.x).any(axis=0))
+        matrix[on_knot, on_knot] += stiffness
+        variable = np.append(self._model.segments.unit, np.arange(units, len(matrix)))
+        return matrix, self._cost + np.einsum("r,rv->v", values[binding], pulls)[variable]
 
     def _row_values(self, point: Point) -> Floats:
         parts = [self._goal.overshoot(point), np.array([point.shortfall]), point.excess.take(self._watched)]
@@ -108,7 +127,7 @@ class Subproblem:
         return np.concatenate(parts)
 
     def _solve(self, prices: Prices, given: Floats) -> Step | None:
-        model, goal, folds, (hessian, damping, most) = self._model, self._goal, self._folds, self._settings
+        model, goal, folds, (hessian, damping, stiff, most) = self._model, self._goal, self._folds, self._settings
         units, caps, gauges = len(self._point.x), len(goal.capped), self._gauges
         x, diagonal = np.zeros((2, self._rows.shape[1]))
         x[:units] = self._point.x
@@ -126,12 +145,15 @@ class Subproblem:
         if goal.direction is not None:
             values[:caps] -= self._t * goal.direction
             diagonal[units] = min(diagonal[units], 1e-7 / model.size)
+        cost = self._cost
+        if stiff and hessian is not None:
+            hessian, cost = self._stiffened(hessian, (low < multipliers) & (multipliers < high), values)
         curvature = solve_quadratic(
             _NO_MATRIX if hessian is None else hessian,
             diagonal,
             self._ends,
             self._spans,
-            self._cost,
+            cost,
             self._bent,
             self._rows,
             values,
