@@ -80,6 +80,8 @@ cdef class Path:
     cdef Event event
     cdef Py_ssize_t subject, side
     cdef double length
+    cdef double allowance  # for rounding, relative
+    cdef double noise  # in a slope of the Lagrangian
 
     def __cinit__(self, segments, spans, cost, bent, values, prices, x, multipliers):
         self.segments, self.spans, self.cost, self.bent = segments, spans, cost, bent
@@ -120,14 +122,18 @@ cdef class Path:
         return True
 
     cdef int follow(self) except -1:
-        cdef Py_ssize_t changes = 0
-        for _ in range(200 + 30 * (self.cost.shape[0] + self.m)):
+        cdef Py_ssize_t turn, changes = 0, arrivals = 0, patience = 20 + 4 * (self.cost.shape[0] + self.m)
+        self.allowance = ROUNDING
+        for turn in range(1, 9 * patience):
             PyErr_CheckSignals()
+            if turn % patience == 0:  # rounding has made it go in circles
+                self.allowance *= 10
             self.aim()
             self.find_event()
             self.advance()
             if self.event == ARRIVED:
-                if not changes:
+                arrivals += 1
+                if not changes or arrivals == 4:
                     return True
                 changes = 0  # one more step, from fresh residuals, removes the rounding of the way here
                 self.measure_force()
@@ -180,7 +186,7 @@ cdef class Path:
             return INFINITY
         if self.segments[0, s] == self.segments[1, s]:
             return INFINITY
-        return (2 * up - 1) * (force + self.slope(s, multipliers)) + 50 * ROUNDING * fabs(force)
+        return (2 * up - 1) * (force + self.slope(s, multipliers)) + self.noise + 10 * self.allowance * fabs(force)
 
     cdef inline double excess(self, Py_ssize_t r) noexcept:
         return self.values[r] - self.factors.softness * (self.multipliers[r] - self.anchor[r])
@@ -219,15 +225,17 @@ cdef class Path:
     cdef void find_event(self) noexcept:
         cdef Py_ssize_t i, j, r, up, n = self.n
         cdef double now, final
-        self.event, self.length = ARRIVED, 1
+        self.event, self.length, self.noise = ARRIVED, 1, self.allowance
+        for r in range(self.m):
+            self.noise += self.allowance * fabs(self.multipliers[r])
         for i in range(self.factors.size):
             j, up = self.factors.free[i], self.step[i] > 0
             now = fabs(self.segments[up, self.segment[j]] - self.x[j])
-            self.offer(now, now - fabs(self.step[i]) + ROUNDING * (1 + fabs(self.x[j])), FIX, i, up)
+            self.offer(now, now - fabs(self.step[i]) + self.allowance * (1 + fabs(self.x[j])), FIX, i, up)
         for i in range(self.factors.count):
             r, up = self.factors.binding[i], self.dual_step[i] > 0
             now = fabs(self.prices[up, r] - self.multipliers[r])
-            self.offer(now, now - fabs(self.dual_step[i]) + ROUNDING, UNBIND, i, up)
+            self.offer(now, now - fabs(self.dual_step[i]) + self.noise, UNBIND, i, up)
         for j in range(n):
             if self.state[j] != FREE:
                 for up in range(2):
@@ -235,7 +243,7 @@ cdef class Path:
                     self.final_room[2 * j + up] = final
                     self.offer(self.room[2 * j + up], final, RELEASE, j, up)
         for r in range(self.m):
-            final = self.state[n + r] * (self.excess(r) + self.value_step[r]) + 1e-11
+            final = self.state[n + r] * (self.excess(r) + self.value_step[r]) + 5000 * self.allowance
             self.final_room[2 * n + r] = final
             self.offer(self.room[2 * n + r], final, BIND, r, 0)
 

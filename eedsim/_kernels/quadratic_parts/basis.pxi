@@ -41,7 +41,7 @@ cdef class Basis:
         self.entering, self.root = &self.rt[m, 0], sqrt(softness)
 
     cdef double orthonormalise(self, Py_ssize_t columns, double* shares) noexcept:
-        """Take the other rows' shares out of the spare row, and scale it to length 1. Returns its length before that."""
+        """Take the other rows' shares out of the spare row, and scale it to length 1. Returns the divisor."""
         cdef double* q = &self.q[self.count, 0]
         cdef double* s = &self.s[self.count, 0]
         cdef double share, before, after = dot(q, q, self.size) + dot(s, s, columns)

@@ -73,7 +73,7 @@ class Knots:
     def neighbours(self, x: Floats, mates: Floats, rng: np.random.Generator) -> tuple[Floats, Integers]:
         """For each row a changed copy, and the unit that is to restore its balance.
 
-        Up to three units jump to the next knot or take their mate's output, or many move along the line to the mate.
+        Up to three units jump to the next knot or part of the way, or many take or approach their mate's outputs.
         The unit that balances is mostly one that is between knots already.
         """
         count, units, knots = len(x), len(self._model.units), self._knots
@@ -83,7 +83,8 @@ class Knots:
             between &= abs(x - level) > _ON_KNOT
         draws = rng.random(x.shape)
         line = kind < 0.2
-        child[line] += (between * (mates - x) * rng.uniform(-1, 1, (count, 1)))[line]
+        moving = between | (kind < 0.08)[:, np.newaxis]
+        child[line] += (moving * (mates - x) * rng.uniform(-1, 1, (count, 1)))[line]
         mixed = (kind >= 0.2) & (kind < 0.3)
         child[mixed] = np.where(draws < 0.5, mates, x)[mixed]
         up = rng.random(count) < 0.5
@@ -92,8 +93,9 @@ class Knots:
             now, own = child[rows, unit], knots[:, unit]
             place = np.where(up, (own <= now + _ON_KNOT).sum(axis=0), (own < now - _ON_KNOT).sum(axis=0) - 1)
             place = np.where(place < 0, 1, np.where(place == len(knots), (own < now - _ON_KNOT).sum(axis=0) - 1, place))
-            jumps = (kind >= 0.3) & (rng.random(count) < chance)
-            child[rows, unit] = np.where(jumps, own[place.clip(0, len(knots) - 1), rows], now)
+            target = own[place.clip(0, len(knots) - 1), rows]
+            target = np.where(rng.random(count) < 0.15, now + rng.random(count) * (target - now), target)
+            child[rows, unit] = np.where((kind >= 0.3) & (rng.random(count) < chance), target, now)
             up = ~up
         preferred = between * (rng.random((count, 1)) < 0.7)
         return child, (rng.random(x.shape) + preferred - 2 * ((child != x) & ~line[:, np.newaxis])).argmax(axis=1)

@@ -182,6 +182,9 @@ class _Descent:
                 continue
             moved = float(abs(step.x - self.point.x).sum())
             remaining = max(step.curvature, 0.1 * self.damping * moved) / model.size
+            if remaining <= _ORDINARY.tolerance and trial is not None:
+                surprise = subproblem.surprise(step, trial) / model.size
+                remaining = surprise if surprise > _ORDINARY.tolerance else remaining
             nearly += remaining <= _ORDINARY.tolerance
             settled = remaining <= self.mode.tolerance or nearly > 8
             if (settled or restoring) and trial is not None:

@@ -103,6 +103,12 @@ class Subproblem:
         """The step again, with each row shifted by what the linearisation missed at the trial point."""
         return self._solve(step.prices, self._row_values(trial) - step.row_change)
 
+    def surprise(self, step: Step, trial: Point) -> float:
+        """What the linearised caps missed, at the new prices. The Hessian, made at the old ones, may not show it."""
+        capped = self._goal.capped
+        missed = (trial.objectives - self._point.objectives).take(capped) - step.row_change[: len(capped)]
+        return float((step.prices.objectives.take(capped) * abs(missed)).sum())
+
     def _stiffened(self, hessian: Floats, binding: Flags, values: Floats) -> tuple[Floats, Floats]:
         """The Hessian and cost, with a spring on each binding row and each unit that is on a knot.
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eedsim._typing import Floats
+from eedsim.optimizers.exact._model import FEASIBLE
 from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
 from eedsim.optimizers.exact._subproblem import Goal
 
@@ -22,7 +23,7 @@ def favouring(objective: int, count: int) -> Floats:
 def distinct_ends(sqp: Sqp, ends: list[Solution]) -> list[Solution]:
     """One end alone if it is the best in every objective, and otherwise all."""
     values = np.array([end.point.objectives for end in ends])
-    ideal = (values - values.min(axis=0) <= _SAME * sqp.model.size).all(axis=1)
+    ideal = (values - values.min(axis=0) <= _SAME * sqp.model.size + 2 * FEASIBLE).all(axis=1)
     return [ends[ideal.argmax()]] if ideal.any() else ends
 
 
@@ -48,7 +49,7 @@ def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solut
     """
     objectives = len(ends)
     extent = np.ptp([end.point.objectives for end in ends], axis=0)
-    varies = extent > _SAME * sqp.model.size
+    varies = extent > _SAME * sqp.model.size + 2 * FEASIBLE
     extent = np.where(varies, extent, sqp.model.size)
     known: list[Solution] = []
     places, aims = np.empty((0, objectives)), np.empty((0, objectives), bool)

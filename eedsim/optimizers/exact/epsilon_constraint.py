@@ -1,5 +1,6 @@
 """The ε-constraint method: exact points of a convex front."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -69,7 +70,8 @@ class EpsilonConstraint(Optimizer):
             raise run.problem.infeasible_error(model.first_guess)
         sqp, doubtful = Sqp(model), 0
         start = sqp.cold(model.start)
-        for solution, least in self._spread(sqp, start) if self.caps is None else self._capped(sqp, start, self.caps):
+        found = self._spread(sqp, start) if self.caps is None else self._capped(sqp, start, self.caps)
+        for solution, least in itertools.islice(found, self.steps(run.problem)):
             run.evaluations, sqp.evaluations = run.evaluations + sqp.evaluations, 0
             point = run.measure(solution.point.reading.dispatch)
             doubtful += not solution.converged or point.violation[0] > 0

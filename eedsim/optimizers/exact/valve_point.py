@@ -1,6 +1,5 @@
 """Fronts of fleets with valve points, prohibited zones or other curves that are not convex."""
 
-import heapq
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,6 +23,7 @@ _ATTEMPTS = 8
 _WEIGHTS_A_ROUND = 12
 _BATCHES_A_ROUND = 8
 _REFINING_ITERATIONS = 40
+_REFINED_ON_THE_WAY = 100  # points, in each round but the last
 _LEAST_ARCHIVE = 1500
 
 
@@ -73,19 +73,20 @@ class ValvePointSearch(Optimizer):
             if min(count, self.points) == 1:
                 yield run.measure(solution.point.reading.dispatch)
                 return
-            yield search.selection()
-        for _ in range(self.rounds):
+            yield search.selection(self.points)
+        for remaining in range(self.rounds)[::-1]:
             search.programme()
             for _ in range(_BATCHES_A_ROUND):
                 search.explore()
-            yield search.refined_selection()
+            search.refine(min(self.points, _REFINED_ON_THE_WAY) if remaining else self.points)
+            yield search.selection(self.points)
 
 
 class _Search:
     """The state of one run: every non-dominated dispatch so far."""
 
     def __init__(self, run: Run, model: Model, points: int) -> None:
-        self.run, self.model, self.points = run, model, points
+        self.run, self.model = run, model
         self.sqp, self.knots = Sqp(model, _REFINING_ITERATIONS), Knots(model)
         self.archive = ParetoArchive(max(_LEAST_ARCHIVE, 2 * points))
         self.solved: list[Solution] = []
@@ -148,17 +149,17 @@ class _Search:
         x = members.dispatch[:, self.model.units]
         self._neighbours(x[parents], x.take(mates, 0, mode="clip"))
 
-    def selection(self) -> Population:
+    def selection(self, points: int) -> Population:
         members = self.archive.members
         if members.objectives.shape[1] == 2:
-            return members[_largest_staircase(members.objectives, self.points)]
-        return members[ParetoArchive(self.points).reduce(members.objectives)]
+            return members[_evenly_spaced(members.objectives, points)]
+        return members[ParetoArchive(points).reduce(members.objectives)]
 
-    def refined_selection(self) -> Population:
+    def refine(self, points: int) -> None:
         """Push each chosen point along the diagonal, as far as its own combination of ranges allows."""
         model, extent, found = self.model, self._extent(), list[Solution]()
         weights = np.full(len(extent), 0.0 if len(extent) == 2 else TIE_BREAK)
-        chosen, places = self.selection(), np.array([solution.point.objectives for solution in self.solved])
+        chosen, places = self.selection(points), np.array([solution.point.objectives for solution in self.solved])
         for dispatch, objectives in zip(chosen.dispatch, chosen.objectives / model.scale, strict=True):
             if dispatch.tobytes() not in self.refined:
                 self.refined.add(dispatch.tobytes())
@@ -167,7 +168,6 @@ class _Search:
                     None, [self._solve_from(Goal(weights, objectives, extent), dispatch[model.units], near)]
                 )
         self._keep(found)
-        return self.selection()
 
     def _extent(self) -> Floats:
         return np.maximum(np.ptp(self.archive.members.objectives, axis=0) / self.model.scale, 1e-6 * self.model.size)
@@ -197,20 +197,13 @@ class _Search:
         return population
 
 
-def _largest_staircase(objectives: Floats, size: int) -> Integers:
-    """Of sorted non-dominated points keep the ends, and drop one at a time whichever adds the least area."""
-    first, second = objectives.T.tolist()
-    count = len(first)
-    before, after, kept = list(range(-1, count - 1)), list(range(1, count + 1)), np.ones(count, bool)
-
-    def area(i: int) -> float:
-        return (first[after[i]] - first[i]) * (second[before[i]] - second[i])
-
-    heap = sorted((area(i), i) for i in range(1, count - 1))
-    while count > size and heap:
-        known, i = heapq.heappop(heap)
-        if area(i) > known:
-            heapq.heappush(heap, (area(i), i))
-        else:
-            after[before[i]], before[after[i]], kept[i], count = after[i], before[i], False, count - 1
-    return np.flatnonzero(kept)
+def _evenly_spaced(objectives: Floats, size: int) -> Integers:
+    """Of sorted non-dominated points, the ends and others at equal distances. A gap in the front counts as one step."""
+    if len(objectives) <= size:
+        return np.arange(len(objectives))
+    steps = (abs(np.diff(objectives, axis=0)) / np.ptp(objectives, axis=0)).sum(axis=1)
+    for _ in range(10):
+        steps = np.minimum(steps, steps.sum() / (size - 1))
+    distance, order = np.append(0, steps.cumsum()), np.arange(size)
+    nearest = np.interp(np.linspace(0, distance[-1], size), distance, np.arange(len(distance))).round().astype(np.intp)
+    return np.minimum(np.maximum.accumulate(nearest - order), len(objectives) - size) + order  # each at most once
