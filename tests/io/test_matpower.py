@@ -40,7 +40,7 @@ def test_every_part_of_a_file(four_bus):
 @pytest.mark.parametrize("path", SMALL_FILES, ids=lambda path: path.stem)
 def test_small_matpower_files_give_the_voltages_of_pypower(path):
     flow = eed.PowerFlow(matpower_case(path.stem).network).solve()
-    assert flow.converged.all() or path.stem == "case16am"
+    assert flow.converged.all()
     if "mpc.bus(" not in path.read_text("latin-1"):
         assert abs(flow.voltage[0] - run_pypower(read_ppc(path.stem))["voltage"]).max() < 1e-7
 
