@@ -36,7 +36,10 @@ def check_number(
 ) -> float:
     """A finite real number from low to high; an open end is excluded."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
         above = number > low if open_low else number >= low
         below = number < high if open_high else number <= high
         if above and below and math.isfinite(number):
