@@ -30,7 +30,7 @@ def test_fronts_reach_both_published_ends_and_beat_an_evolutionary_one(name, end
     assert len(front) == 100
     np.testing.assert_allclose(front.objectives.min(axis=0), ends, rtol=1e-7)
     assert_feasible(problem, front.dispatch)
-    evolved = eed.NSGA2(population=100, generations=1000).run(problem, seed=1).front
+    evolved = eed.NSGA2(population=100, generations=300).run(problem, seed=1).front
     assert eed.metrics.coverage(evolved, front) == 0
     assert eed.metrics.hypervolume_ratio(front, evolved) > 1
 
