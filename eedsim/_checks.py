@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 def check_choice(name: str, value: object, allowed: Collection[str]) -> str:
     """One of a few words; a near miss gets a suggestion."""
@@ -52,7 +54,7 @@ def check_number(
 
 def check_integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     """A whole number from low to high. A float such as 1e6 counts if it is whole."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, (int, np.integer)) or (isinstance(value, float) and value.is_integer())
     if whole and not isinstance(value, bool):
         number = value = int(value)  # type: ignore[call-overload]
         if number >= low and (high is None or number <= high):
@@ -68,13 +70,15 @@ def check_seed(seed: object) -> int:
 
 def check_flag(name: str, value: object) -> bool:
     """True or False, and nothing that merely converts to them, such as the text "no"."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise InputError(f"{name} is {reprlib.repr(value)}; allowed: True or False")
 
 
 def check_floats(name: str, value: ArrayLike) -> Floats:
     """A C-contiguous float64 array. It is the caller's own array where that already fits, so never write to it."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT64 and (flags := value.flags).c_contiguous and flags.aligned:
+        return value  # a dozen times a generation
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiubO" and value is not None:

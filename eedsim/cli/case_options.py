@@ -5,11 +5,13 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 import numpy as np
 
-from eedsim._checks import check_finite, check_number
+from eedsim._checks import check_finite
 from eedsim._typing import Floats
 from eedsim.cli import values
-from eedsim.errors import InputError, notify
+from eedsim.errors import InputError
 from eedsim.io import load_case, load_dispatch, load_result
+from eedsim.io.files import check_base
+from eedsim.io.tables.dispatch import notice_per_unit
 from eedsim.model import Case
 from eedsim.optimizers import Result
 from eedsim.problem import Problem
@@ -84,15 +86,13 @@ def read_dispatch(arguments: Namespace, case: Case) -> Floats | None:
         return None
     text, base = " ".join(arguments.dispatch), arguments.dispatch_base_mva
     if os.path.exists(text):
-        dispatch = load_dispatch(text, case, base_mva=base)
-    else:
-        try:
-            typed = check_finite("dispatch", np.array(values.numbers(text)))
-        except ArgumentTypeError as error:
-            raise InputError(f"the dispatch is neither a file nor a list of numbers: {error}") from None
-        if len(typed) != len(case.fleet):
-            raise InputError(f"the dispatch has {len(typed)} values, but the case has {len(case.fleet)} units")
-        dispatch = typed[np.newaxis] * (1 if base is None else check_number("the base", base, 0, open_low=True))
-    if base is None and abs(100 * dispatch[0].sum() - case.demand) < 0.2 * case.demand:
-        notify("the dispatch sums to a hundredth of the demand; if it is in per unit, add --dispatch-base-mva 100")
-    return dispatch
+        return load_dispatch(text, case, base_mva=base)
+    try:
+        dispatch = check_finite("dispatch", np.array(values.numbers(text)))[np.newaxis]
+    except ArgumentTypeError as error:
+        raise InputError(f"the dispatch is neither a file nor a list of numbers: {error}") from None
+    if dispatch.size != len(case.fleet):
+        raise InputError(f"the dispatch has {dispatch.size} values, but the case has {len(case.fleet)} units")
+    if base is None:
+        notice_per_unit(dispatch, case, "the dispatch")
+    return dispatch * (check_base("the base", base) or 1)

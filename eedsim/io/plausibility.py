@@ -48,8 +48,10 @@ def notice_odd_kron(case: Case, source: object) -> None:
         findings.append("is indefinite, so some dispatches would have a negative loss; check it for a misprint")
     with np.errstate(all="ignore"):
         shares = np.where(case.fleet.in_service, case.fleet.p_max, 0)
-        dispatch = shares * case.demand / shares.sum()
-        loss = dispatch @ matrix @ dispatch / np.float64(case.demand)
+        # At a load that the fleet could well serve, so that an odd demand is not blamed on the matrix.
+        demand = np.clip(case.demand, shares.sum() / 2, shares.sum())
+        dispatch = shares * demand / shares.sum()
+        loss = dispatch @ matrix @ dispatch / demand
     if loss > _USUAL_LOSS[1]:
         findings.append(
             f"gives a loss of {loss:.0%} of the demand, as if scaled by 100. If it is per unit, state its base: "

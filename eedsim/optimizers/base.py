@@ -1,14 +1,11 @@
 """The base of all optimizers."""
 
-import contextlib
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from eedsim._checks import check_flag
+from eedsim._progress import progress_bar
 from eedsim._typing import Floats
 from eedsim.errors import InfeasibleError, InputError
 from eedsim.optimizers.operators.constraints import ConstraintHandler, DistributedRepair
@@ -71,22 +68,13 @@ class Optimizer(Configured, ABC):
         if callback is not None and not callable(callback):
             raise InputError(f"callback is {callback!r}; allowed: a function that takes the run, or None")
         run = self.start(problem, seed=seed)
-        with self._progress_bar(problem, progress) as bar:
+        with progress_bar(progress, type(self).__name__, "step", total=self.steps(problem)) as bar:
             for _ in run:
                 if bar is not None:
                     bar.update()
                 if callback is not None and _is_true(callback(run)):
                     break
         return run.result()
-
-    def _progress_bar(self, problem: Problem, progress: bool | None) -> contextlib.AbstractContextManager[Any]:
-        on_terminal = progress is None and sys.stderr is not None and sys.stderr.isatty()
-        if not (on_terminal if progress is None else check_flag("progress", progress)):
-            return contextlib.nullcontext()
-        from tqdm import tqdm
-
-        name, delay = type(self).__name__, 0.3 if on_terminal else 0
-        return tqdm(desc=name, total=self.steps(problem), unit="step", leave=False, delay=delay)
 
     def _infeasible_error(self, problem: Problem, closest: Floats) -> InfeasibleError:
         return problem.infeasible_error(closest)

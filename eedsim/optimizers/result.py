@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -38,7 +38,7 @@ class Result:
     history: dict[str, NDArray[Any]]
     evaluations: int
     seconds: float
-    version: str = __version__
+    version: str = field(default_factory=lambda: __version__)
     note: str = ""
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eedsim._checks import check_integer, check_rows
+from eedsim._checks import check_integer, check_rows, check_seed
 from eedsim._kernels import dominance
 from eedsim._typing import Floats
 from eedsim.errors import InputError
@@ -23,9 +22,6 @@ from eedsim.problem import Problem
 
 if TYPE_CHECKING:
     from eedsim.optimizers.base import Optimizer
-
-_LARGEST_SEED = 2**63 - 1  # stored as a 64-bit integer
-_DRAWN_SEED_BITS = 53  # exact also where a JSON reader takes it for a float
 
 
 class Run:
@@ -43,9 +39,7 @@ class Run:
 
     def __init__(self, optimizer: Optimizer, problem: Problem, *, seed: int | None = None) -> None:
         self.problem: Problem = check_kind("problem", problem, Problem, "Problem(case)")
-        self.seed = (
-            secrets.randbits(_DRAWN_SEED_BITS) if seed is None else check_integer("seed", seed, 0, _LARGEST_SEED)
-        )
+        self.seed = check_seed(seed)
         self.rng = np.random.default_rng(self.seed)
         self.archive: Archive | None = None
         if optimizer.archive is not None:

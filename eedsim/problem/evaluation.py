@@ -7,7 +7,7 @@ from eedsim._typing import Flags, Floats
 BALANCE_TOLERANCE = 1e-5  # MW
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Evaluation:
     """One row a dispatch. A row that holds NaN, or whose load flow diverges, has infinite objectives and violation.
 

@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterator
 from concurrent.futures import Executor
 
-from eedsim._checks import check_integer
+from eedsim._checks import check_integer, import_extra
 from eedsim._parallel import available_cores
 from eedsim.errors import InputError, notify
 from eedsim.study.local_pool import LocalPool
@@ -61,12 +61,9 @@ def capacity(executor: Executor) -> int:
 def _cluster(address: str) -> Iterator[Executor]:
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler is {reprlib.repr(address)}; allowed: an address such as 'tcp://10.0.0.5:8786'")
+    distributed = import_extra("distributed", "scheduler", "dask[distributed]")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('scheduler needs Dask, which is not installed: pip install "eedsim[dask]"') from None
-    try:
-        client = Client(address, set_as_default=False)
+        client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler can be reached at {address!r}: {error}") from None
     with contextlib.closing(client):

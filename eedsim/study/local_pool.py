@@ -23,7 +23,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 PICKLING_ADVICE = (
     "a worker can use only functions and classes that it can import: define them with def or class at the top level of "
-    "a .py file, or use workers=1"
+    "a .py file, or use no workers (in a study, workers=1)"
 )
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._checks import check_flag
+from eedsim._progress import progress_bar
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.io.csv_out import write_csv
@@ -114,7 +114,8 @@ class Study:
             numbers = np.flatnonzero((index.part < 0) | (index.failed & retry_failed))
             batches = dispatcher.run(numbers) if dispatcher else run_here(definition, methods, numbers)
             failed = 0 if retry_failed else int(index.failed.sum())
-            with contextlib.closing(batches), _bar(definition.count, len(numbers), progress) as bar:
+            counts = {"total": definition.count, "initial": definition.count - len(numbers)}
+            with contextlib.closing(batches), progress_bar(progress, "Study", "run", smoothing=0, **counts) as bar:
                 _record(batches, Recorder(path, definition), bar, failed)
             results = StudyResults(path, definition)
             if not (path / SUMMARY).exists():
@@ -189,14 +190,6 @@ def _record(batches: Iterable[list[Any]], recorder: Recorder, bar: Any, failed: 
                 bar.update(len(outcomes))
     finally:
         recorder.write()
-
-
-def _bar(total: int, left: int, progress: bool | None) -> contextlib.AbstractContextManager[Any]:
-    if not (sys.stderr is not None and sys.stderr.isatty() if progress is None else progress):
-        return contextlib.nullcontext()
-    from tqdm import tqdm
-
-    return tqdm(desc="Study", total=total, initial=total - left, unit="run", smoothing=0)
 
 
 def _write_summary(path: Path, results: StudyResults) -> None:

@@ -10,9 +10,9 @@ import eedsim.pareto
 from eedsim._checks import check_choice, check_integer
 from eedsim.errors import InfeasibleError, InputError
 from eedsim.io import bundled_cases, load_case, load_series
-from eedsim.io.case_file import _beside, _check_keys, _parse, _table, _text
-from eedsim.io.files import decode, located, quoted, read_bytes
+from eedsim.io.files import located, quoted
 from eedsim.io.hdf5.studies import MOST_RUNS
+from eedsim.io.toml import check_keys, check_section, check_text, file_beside, read_toml
 from eedsim.optimizers import operators, solve
 from eedsim.optimizers._names import OPTIMIZERS
 from eedsim.problem import Problem, StochasticProblem, Uncertainty
@@ -26,10 +26,7 @@ _FILE_KEYS = ("units", "kron")
 
 def read_study_file(path: Path) -> dict[str, Any]:
     """The arguments of Study."""
-    file = _parse(decode(read_bytes(path))[0])
-    if (version := check_integer("format", file.get("format", FORMAT), 1)) > FORMAT:
-        raise InputError(f"its format is {version}, but this eedsim reads up to {FORMAT}; upgrade eedsim")
-    _check_keys("a key", file, _KEYS)
+    file = read_toml(path, FORMAT, _KEYS)
     for one, other in (("seeds", "runs"), ("demands", "series")):
         if one in file and other in file:
             raise InputError(f"{one} and {other} are given together; allowed: one of them")
@@ -41,25 +38,25 @@ def read_study_file(path: Path) -> dict[str, Any]:
         raise InputError(f"seeds is {quoted(seeds)}; allowed: a list, or instead runs = 10 for the seeds 1 to 10")
     return {
         "problems": problems,
-        "optimizers": dict(_sections(file, "optimizers", _method)) or None,
+        "optimizers": dict(_sections(file, "optimizers", method_from_settings)) or None,
         "seeds": seeds,
         "demands": _series(file["series"], path, problems) if "series" in file else file.get("demands"),
     }
 
 
 def _sections(file: Mapping[str, Any], key: str, build: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
-    for name, entries in _table(key, file.get(key, {})).items():
+    for name, entries in check_section(key, file.get(key, {})).items():
         with located(f"[{key}.{name}]"):
-            yield name, build(name, dict(_table("it", entries)))
+            yield name, build(name, dict(check_section("it", entries)))
 
 
 def _problem(entries: dict[str, Any], path: Path) -> Problem:
-    _check_keys("a key", entries, ["case", *_keywords(load_case), *_keywords(Problem), "uncertainty", "stochastic"])
+    check_keys("a key", entries, ["case", *_keywords(load_case), *_keywords(Problem), "uncertainty", "stochastic"])
     if "case" not in entries:
         raise InputError(f"case is missing; allowed: a file, or one of {', '.join(bundled_cases())}")
-    name = _text("case", entries["case"])
-    source = _beside(path, "case", name) if Path(name).suffix else check_choice("case", name, bundled_cases())
-    entries |= {key: _beside(path, key, entries[key]) for key in _FILE_KEYS if isinstance(entries.get(key), str)}
+    name = check_text("case", entries["case"])
+    source = file_beside(path, "case", name) if Path(name).suffix else check_choice("case", name, bundled_cases())
+    entries |= {key: file_beside(path, key, entries[key]) for key in _FILE_KEYS if isinstance(entries.get(key), str)}
     case = load_case(source, **{key: entries[key] for key in _keywords(load_case) if key in entries})
     try:
         problem = Problem(case, **{key: entries[key] for key in _keywords(Problem) if key in entries})
@@ -73,10 +70,11 @@ def _problem(entries: dict[str, Any], path: Path) -> Problem:
     return _build("stochastic", StochasticProblem, entries.get("stochastic", {}), problem, uncertainty)
 
 
-def _method(name: str, entries: dict[str, Any]) -> Method:
-    kind = check_choice("type", _text("type", entries.pop("type", name)).lower(), ["solve", *OPTIMIZERS])
+def method_from_settings(name: str, entries: dict[str, Any]) -> Method:
+    """An optimizer, or solve, from a study file's table or the command line's flags."""
+    kind = check_choice("type", check_text("type", entries.pop("type", name)).lower(), ["solve", *OPTIMIZERS])
     if kind == "solve":
-        _check_keys("a setting of solve", entries, SOLVE_SETTINGS)
+        check_keys("a setting of solve", entries, SOLVE_SETTINGS)
         describe_method(method := functools.partial(solve, **entries))
         return method
     parts = {key: _part(key, value) for key, value in entries.items() if isinstance(value, dict) and "type" in value}
@@ -92,14 +90,14 @@ def _part(key: str, entries: dict[str, Any]) -> object:
         if isinstance(kind := getattr(floor, name), type) and not inspect.isabstract(kind)
         if floor is operators or (issubclass(kind, eedsim.pareto.Archive) and name != "Archive")
     }
-    name = check_choice(f"the type of {key}", _text("type", entries["type"]).lower(), kinds)
+    name = check_choice(f"the type of {key}", check_text("type", entries["type"]).lower(), kinds)
     return _build(key, kinds[name], {setting: value for setting, value in entries.items() if setting != "type"})
 
 
 def _series(given: object, path: Path, problems: Mapping[str, Problem]) -> Any:
-    entries: dict[str, Any] = dict({"file": given} if isinstance(given, str) else _table("series", given))
-    _check_keys("a key of series", entries, ["file", *_keywords(load_series)])
-    file = _beside(path, "series", entries.pop("file", None))
+    entries: dict[str, Any] = dict({"file": given} if isinstance(given, str) else check_section("series", given))
+    check_keys("a key of series", entries, ["file", *_keywords(load_series)])
+    file = file_beside(path, "series", entries.pop("file", None))
     first, *others = (problem.case for problem in problems.values())
     series = load_series(file, first, **entries)
     orders = {tuple(case.network.buses.number) if case.network else () for case in (first, *others)}
@@ -109,8 +107,8 @@ def _series(given: object, path: Path, problems: Mapping[str, Problem]) -> Any:
 
 
 def _build(name: str, kind: Callable[..., Any], given: object, *arguments: object) -> Any:
-    entries = _table(name, given)
-    _check_keys(f"a key of {name}", entries, list(inspect.signature(kind).parameters)[len(arguments) :])
+    entries = check_section(name, given)
+    check_keys(f"a key of {name}", entries, list(inspect.signature(kind).parameters)[len(arguments) :])
     return kind(*arguments, **entries)
 
 

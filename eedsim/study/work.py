@@ -4,12 +4,11 @@ import copy
 import pickle
 import threading
 import time
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from eedsim._typing import Floats
-from eedsim.errors import EedsimWarning, InputError
+from eedsim.errors import InputError, quietly
 from eedsim.io.hdf5.studies import Failed, Outcome, Solved
 from eedsim.model._record import printable
 from eedsim.optimizers import Optimizer
@@ -24,7 +23,6 @@ TASK_SECONDS = 0.25  # long enough to hide an executor's overhead, short enough 
 _LONGEST_REASON = 1500
 _KEPT = 2  # problems: runs come in their order, so only two overlap
 _kept = threading.local()
-_filters_guard = threading.Lock()  # catch_warnings is not safe among threads
 
 
 class Job(NamedTuple):
@@ -59,8 +57,7 @@ class Runner:
 
 
 def quietly_at_demand(problem: Problem, demand: Floats) -> Problem:
-    with _filters_guard, warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given when it was built
-        return at_demand(problem, demand)
+    return quietly(lambda: at_demand(problem, demand))
 
 
 def failure(number: int, error: BaseException) -> Failed:
@@ -88,10 +85,9 @@ def do_jobs(key: str, cargo: Cargo | None, jobs: list[Job]) -> tuple[list[Outcom
 
 
 def _unpack(cargo: Cargo) -> Runner:
-    with _filters_guard, warnings.catch_warnings(action="ignore", category=EedsimWarning):
-        if not isinstance(cargo, bytes):
-            return Runner(copy.copy(cargo[0]), cargo[1])  # a thread gets kernels of its own
-        try:
-            return Runner(*pickle.loads(cargo))
-        except (AttributeError, ImportError) as error:
-            raise InputError(f"a worker cannot find part of the study ({error}); {PICKLING_ADVICE}") from None
+    if not isinstance(cargo, bytes):
+        return Runner(copy.copy(cargo[0]), cargo[1])  # a thread gets kernels of its own
+    try:
+        return Runner(*pickle.loads(cargo))
+    except (AttributeError, ImportError) as error:
+        raise InputError(f"a worker cannot find part of the study ({error}); {PICKLING_ADVICE}") from None

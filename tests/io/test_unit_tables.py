@@ -221,7 +221,7 @@ def test_the_first_sheet_with_numbers_is_read(tmp_path):
 
 def test_a_workbook_without_openpyxl(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(eed.InputError, match=r"eedsim\[excel\]"):
+    with pytest.raises(eed.InputError, match='pip install "openpyxl"'):
         fleet_of(write(FORMS["workbook"], "units.xlsx"))
 
 

@@ -15,7 +15,7 @@ from eedsim.cli.output import say
 from eedsim.errors import InfeasibleError, InputError
 from eedsim.io import load_result
 from eedsim.study import compare
-from eedsim.study.study_file import _method
+from eedsim.study.study_file import method_from_settings
 
 _SUMMARY = ("min", "mean", "max", "sd")
 
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
     problem = case_options.read_problem(arguments, case_options.read_run(arguments))
     (report,) = compare(
         problem,
-        {name: _method(name, search_options.read_settings(arguments)) for name in arguments.optimizers},
+        {name: method_from_settings(name, search_options.read_settings(arguments)) for name in arguments.optimizers},
         seeds=range(1, check_integer("runs", arguments.runs, 1) + 1),
         reference=None if arguments.reference is None else load_result(arguments.reference).front,
         folder=arguments.out,

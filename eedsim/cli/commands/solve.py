@@ -14,7 +14,7 @@ from eedsim.cli import case_options, output, report, search_options, uncertainty
 from eedsim.errors import InputError
 from eedsim.optimizers import Optimizer
 from eedsim.problem import Problem, StochasticProblem
-from eedsim.study.study_file import _method
+from eedsim.study.study_file import method_from_settings
 
 _STOCHASTIC_FLAGS = ("samples", "sigmas", "reliability", "reading", "band", "validation_samples")
 
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
     if arguments.optimizer is None:
         for name in settings.keys() - {"points"}:
             raise InputError(f"{name} is a setting of an optimizer: add one, such as --optimizer nsga2")
-    method = _method(arguments.optimizer or "solve", settings)
+    method = method_from_settings(arguments.optimizer or "solve", settings)
     result = (method.run if isinstance(method, Optimizer) else method)(_problem(arguments), seed=arguments.seed)
     try:
         if arguments.out is not None:

@@ -2,13 +2,12 @@
 
 import dataclasses
 import json
-import warnings
 from typing import Any, NoReturn
 
 import numpy as np
 
 from eedsim._checks import check_choice
-from eedsim.errors import EedsimWarning, InfeasibleError, InputError, notify
+from eedsim.errors import InfeasibleError, InputError, notify, quietly
 from eedsim.io.files import quoted
 from eedsim.io.hdf5.cases import read_case, write_case
 from eedsim.io.hdf5.reader import Node
@@ -65,12 +64,15 @@ def read_problem(node: Node) -> Problem:
         item if isinstance(item, str) else Objective(item["name"], _NotStored(item["name"]), item["unit"])
         for item in options["objectives"]
     ]
+
+    def build() -> Problem:
+        problem = Problem(case, **options)
+        if model == "Problem":
+            return problem
+        return StochasticProblem(problem, read_uncertainty(node.child("uncertainty")), **node.mapping("settings"))
+
     try:
-        with warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given when it was first built
-            problem = Problem(case, **options)
-            if model == "StochasticProblem":
-                uncertainty = read_uncertainty(node.child("uncertainty"))
-                problem = StochasticProblem(problem, uncertainty, **node.mapping("settings"))
+        problem = quietly(build)
     except InfeasibleError as error:
         raise InputError(f"its problem cannot be built: {error}") from None
     if subclass := node.text("subclass"):

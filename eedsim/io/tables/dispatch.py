@@ -42,11 +42,16 @@ def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float |
         body, labels = _find_outputs(table, case.fleet.names)
         body.check_widths()
         dispatch = in_megawatts(body, labels, base_mva, "an output", "--dispatch-base-mva")
-    with np.errstate(all="ignore"):
-        if base_mva is None and np.allclose(dispatch.sum(axis=1) * 100, case.demand, rtol=0.3, atol=0) and case.demand:
-            advice = "if they are, state the base: base_mva=100 (--dispatch-base-mva 100)"
-            notify(f"{table.source}: the outputs look per-unit; {advice}")
+    if base_mva is None:
+        notice_per_unit(dispatch, case, table.source)
     return dispatch
+
+
+def notice_per_unit(dispatch: Floats, case: Case, source: object) -> None:
+    with np.errstate(all="ignore"):
+        if case.demand and np.allclose(dispatch.sum(axis=1) * 100, case.demand, rtol=0.3, atol=0):
+            advice = "if they are, state the base: base_mva=100 (--dispatch-base-mva 100)"
+            notify(f"{source}: the outputs look per-unit; {advice}")
 
 
 def _find_outputs(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:

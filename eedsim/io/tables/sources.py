@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from eedsim._checks import import_extra
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.io.files import as_path, quoted, read_bytes, read_text
@@ -91,10 +92,7 @@ def _cell(value: Any) -> str:
 
 def _read_workbook(data: bytes, path: Path) -> Table:
     """The first visible sheet that holds a number."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("reading .xlsx needs openpyxl: pip install 'eedsim[excel]', or save it as .csv") from None
+    openpyxl = import_extra("openpyxl", "reading .xlsx")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.FILE_BYTES.check(sum(member.file_size for member in archive.infolist()))

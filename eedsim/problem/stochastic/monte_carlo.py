@@ -114,7 +114,9 @@ def monte_carlo(
 
     with (
         contextlib.nullcontext() if store is None else store._writing(simulation, schedules) as write,
-        progress_bar(progress, "Monte Carlo", len(schedules) * simulation.samples, "sample") as advance,
+        progress_bar(
+            progress, "Monte Carlo", "sample", total=len(schedules) * simulation.samples, unit_scale=True
+        ) as bar,
         contextlib.closing(partials),
     ):
         for partial in partials:
@@ -124,8 +126,9 @@ def monte_carlo(
             counts[task.number].add(partial.counts)
             for block in partial.samples if write else ():
                 write(block)  # type: ignore[misc]
-            rows = simulation.block_rows
-            advance(min(task.blocks.stop * rows, simulation.samples) - task.blocks.start * rows)
+            if bar is not None:
+                rows = simulation.block_rows
+                bar.update(min(task.blocks.stop * rows, simulation.samples) - task.blocks.start * rows)
 
     result = MonteCarloResult(simulation, given, moments, counts)
     report_diverged(int(np.sum(result.diverged)), len(schedules) * simulation.samples)
