@@ -51,7 +51,7 @@ class ValvePointSearch(Optimizer):
 
     archive = None
 
-    def __init__(self, *, points: int = 100, rounds: int = 3) -> None:
+    def __init__(self, *, points: int = 100, rounds: int = 6) -> None:
         self.points = check_integer("points", points, 1, MOST_POINTS)
         self.rounds = check_integer("rounds", rounds, 1)
 
