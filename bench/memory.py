@@ -1,13 +1,18 @@
-"""Peak memory of a job, measured in a process of its own."""
+"""Peak memory: the greatest resident size of a process, the interpreter included."""
 
+import resource
 import subprocess
 import sys
+from pathlib import Path
 
-# VmHWM starts anew with the program, whereas ru_maxrss would include the parent's memory at the fork.
-_REPORT = "\nprint(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))"
+
+def own_peak_megabytes() -> float:
+    if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def peak_megabytes(code: str) -> float:
-    """The greatest resident size while this Python code runs, the interpreter included. Linux only."""
-    printed = subprocess.run([sys.executable, "-W", "ignore", "-c", code + _REPORT], stdout=subprocess.PIPE, check=True)
-    return int(printed.stdout.split()[-1]) * 1024 / 1e6
+    """Of this Python code, in a process of its own."""
+    code += "\nfrom bench.memory import own_peak_megabytes; print(own_peak_megabytes())"
+    return float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]).split()[-1])

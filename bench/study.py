@@ -1,7 +1,6 @@
 """Studies: two workers against one, memory and overhead as the runs grow, and the answer to Ctrl-C."""
 
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import time
 from pathlib import Path
 
 import eedsim as eed
+from bench.memory import own_peak_megabytes
 from bench.timing import best_times, print_table
 
 
@@ -56,16 +56,10 @@ def _measure(folder: str, runs: int, workers: int) -> None:
     study, start = _study(runs), time.perf_counter()
     results = study.run(folder, workers=workers, progress=False)
     seconds = time.perf_counter() - start
-    peak = _peak_megabytes()
+    peak = own_peak_megabytes()
     outside = 1 - sum(row["seconds"] for row in results.summary()) / (seconds * workers)
     sizes = [path.stat().st_size for path in Path(folder, "runs").iterdir()]
     print(json.dumps([f"{runs:,}", workers, seconds, 100 * outside, peak, len(sizes), sum(sizes) / 1e6]))
-
-
-def _peak_megabytes() -> float:
-    if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def _interrupted(workers: int, delay: float) -> float:

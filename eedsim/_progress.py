@@ -18,4 +18,4 @@ def progress_bar(
         return contextlib.nullcontext()
     from tqdm import tqdm
 
-    return tqdm(desc=title, unit=unit, leave=False, delay=_DELAY * on_terminal, **options)
+    return tqdm(desc=title, unit=unit, delay=_DELAY * on_terminal, **{"leave": False} | options)

@@ -13,7 +13,7 @@ from eedsim.pareto import Decision
 from eedsim.pareto._names import DECISIONS
 
 METHOD_NAMES = ", ".join(OPTIMIZERS)
-_SETTING_FLAGS = ("points", "population", "generations")
+SETTING_FLAGS = ("points", "population", "generations")
 DECISION_FLAGS = ("decision", "weights", "normalization", "cap")
 
 
@@ -32,7 +32,7 @@ def add_settings(group: Any) -> None:
 
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
-    return values.given(arguments, *_SETTING_FLAGS) | dict(arguments.set or ())
+    return values.given(arguments, *SETTING_FLAGS) | dict(arguments.set or ())
 
 
 def add_decision(parser: ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from eedsim.io.hdf5.studies import MOST_RUNS, Definition
 from eedsim.io.hdf5.writer import as_json, check_texts
 from eedsim.model._record import Record, printable, read_only
 from eedsim.optimizers import Optimizer, Result, solve
-from eedsim.problem import Problem
+from eedsim.problem import Problem, StochasticProblem
 
 Method: TypeAlias = Optimizer | Callable[..., Result]
 
@@ -85,6 +85,11 @@ def check_demands(given: ArrayLike | None, problems: Mapping[str, Problem]) -> F
         if demands.ndim == 2 and demands.shape[1] != buses:
             has = f"has {buses} buses" if buses else "has no network, and takes only totals"
             raise InputError(f"demands has loads for {demands.shape[1]} buses, but problem {name!r} {has}")
+        if isinstance(problem, StochasticProblem) and problem.uncertainty.load_p is not None:
+            raise InputError(
+                f"problem {name!r} has its own samples of the load in MW, which would override each of the demands; "
+                "allowed in a sweep: Uncertainty(load=...)"
+            )
         if (kind := type(problem.with_case(problem.case))) is not type(problem):
             raise InputError(
                 f"problem {name!r} is a {type(problem).__name__}, but its with_case gives a {kind.__name__}; "

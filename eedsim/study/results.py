@@ -20,7 +20,7 @@ from eedsim.model.network import ISOLATED
 from eedsim.optimizers import Result
 from eedsim.pareto import Front, FuzzyCompromise
 from eedsim.pareto.metrics.indicators import Points
-from eedsim.problem import Problem
+from eedsim.problem import Problem, StochasticProblem
 from eedsim.study.comparison import Entry, check_references, compare_runs
 from eedsim.study.folder import DEFINITION, Index, damaged_part
 from eedsim.study.work import quietly_at_demand
@@ -40,7 +40,8 @@ class RunKey(NamedTuple):
 class StudyResults:
     """The runs in a study's folder, from `Study.run` or `load_study`. They are read as they are asked for.
 
-    Its length is the number of runs that have a result. Runs that end after it was made are not seen.
+    Its length is the number of runs that have a result, and iterating gives their keys, for `result(*key)`. Runs that
+    end after it was made are not seen.
 
     Attributes:
         folder: Where the study is.
@@ -100,7 +101,7 @@ class StudyResults:
 
     def items(self) -> Iterator[tuple[RunKey, Result]]:
         """Each run that has a result, one at a time, after its (problem, optimizer, seed, period)."""
-        for number in map(int, np.flatnonzero((self._index.part >= 0) & ~self._index.failed)):
+        for number in self._solved():
             yield self._key(number), self._result(number)
 
     @functools.cached_property
@@ -113,7 +114,8 @@ class StudyResults:
         """The rows of summary.csv, one a run, with None where a figure is missing. `pandas.DataFrame` takes them."""
         names = dict.fromkeys(name for problem in self.problems.values() for name in problem.objective_names)
         figures = [f"{kind}_{name}" for kind in ("least", "compromise") for name in names]
-        blank = dict.fromkeys(["points", "evaluations", "seconds", *figures, "reason"])
+        legend = ["compromise_reliability", "sigmas", *(f"unit_of_{name}" for name in names)]
+        blank = dict.fromkeys(["points", "evaluations", "seconds", *figures, *legend, "reason"])
         decision = FuzzyCompromise()
         for number in range(self._definition.count):
             key, outcome = self._key(number), self._outcome(number)
@@ -124,9 +126,14 @@ class StudyResults:
                 front = self._front(outcome)
                 row |= {"status": "solved", "points": len(front)}
                 row |= {name: outcome.facts[name] for name in ("evaluations", "seconds")}
-                least, chosen = front.objectives.min(axis=0).tolist(), decision.choose(front).objectives.tolist()
-                for name, low, value in zip(front.objective_names, least, chosen, strict=True):
-                    row[f"least_{name}"], row[f"compromise_{name}"] = low, value
+                choice = decision.choose(front)
+                least, chosen = front.objectives.min(axis=0).tolist(), choice.objectives.tolist()
+                for column, name in enumerate(front.objective_names):
+                    row[f"least_{name}"], row[f"compromise_{name}"] = least[column], chosen[column]
+                    row[f"unit_of_{name}"] = front.objective_units[column]
+                if isinstance(problem := self.problems[key.problem], StochasticProblem):
+                    row["sigmas"] = problem.settings["sigmas"]
+                    row["compromise_reliability"] = float(front.details["reliability"][choice.index])
             yield row
 
     def compare(self, *, reference: Points | Mapping[str, Points] | None = None) -> list[dict[str, Any]]:
@@ -152,12 +159,18 @@ class StudyResults:
             comparisons.append(heading | compare_runs(runs, references.get(key.problem)) | {"failures": failures})
         return comparisons
 
+    def __iter__(self) -> Iterator[RunKey]:
+        return map(self._key, self._solved())
+
     def __len__(self) -> int:
         return self._definition.count - self.pending - int(self._index.failed.sum())
 
     def __repr__(self) -> str:
         counts = f"{len(self):,} solved, {self._index.failed.sum():,} failed, {self.pending:,} pending"
         return f"<StudyResults in {str(self.folder)!r}: {counts}>"
+
+    def _solved(self) -> Iterator[int]:
+        return map(int, np.flatnonzero((self._index.part >= 0) & ~self._index.failed))
 
     def _key(self, number: int) -> RunKey:
         problem, period, optimizer, seed = self._definition.place(number)

@@ -114,8 +114,13 @@ class Study:
             numbers = np.flatnonzero((index.part < 0) | (index.failed & retry_failed))
             batches = dispatcher.run(numbers) if dispatcher else run_here(definition, methods, numbers)
             failed = 0 if retry_failed else int(index.failed.sum())
-            counts = {"total": definition.count, "initial": definition.count - len(numbers)}
-            with contextlib.closing(batches), progress_bar(progress, "Study", "run", smoothing=0, **counts) as bar:
+            style = {
+                "total": definition.count,
+                "initial": definition.count - len(numbers),
+                "smoothing": 0,
+                "leave": True,
+            }
+            with contextlib.closing(batches), progress_bar(progress, "Study", "run", **style) as bar:
                 _record(batches, Recorder(path, definition), bar, failed)
             results = StudyResults(path, definition)
             if not (path / SUMMARY).exists():

@@ -141,7 +141,11 @@ def test_compare_prints_metrics_and_tests(cli):
     least = [
         eed.SPEA(population=20, generations=5).run(problem, seed=seed).front.objectives[0, 0] for seed in (1, 2, 3)
     ]
-    assert cli(f"{line} --json").json["metrics"]["least_cost"]["spea"]["mean"] == pytest.approx(np.mean(least))
+    (report,) = cli(f"{line} --json --out kept").json
+    assert report["metrics"]["least_cost"]["spea"]["mean"] == pytest.approx(np.mean(least))
+    assert cli("compare kept --json").json == [report]
+    assert cli("show kept --run 5 --json").json["front"]["objectives"][0][0] == least[2]
+    assert "from 0 to 5" in cli("show kept", status=2).err
 
 
 def test_study_records_a_failure_and_resumes(cli):

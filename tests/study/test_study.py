@@ -49,6 +49,28 @@ def test_a_stochastic_solve_keeps_its_note_and_details(tmp_path):
         assert_same_run(result, eed.solve(study.problems[name], points=5, seed=1), timed=False)
 
 
+def test_the_summary_says_what_its_figures_are(tmp_path):
+    problem = eed.StochasticProblem(lossless(), eed.Uncertainty(load=0.05), samples=4, validation_samples=16)
+    results = eed.Study({"noisy": problem, "other": eed.Problem(eed.load_case("mishra14"))}, quick()).run(
+        tmp_path, workers=1
+    )
+    noisy, other = results.summary()
+    assert (noisy["unit_of_emission"], noisy["sigmas"], other["unit_of_emission"], other["sigmas"]) == (
+        "t/h",
+        2,
+        "lb/h",
+        None,
+    )
+    front = results.result(*next(iter(results))).front
+    assert noisy["compromise_reliability"] == front.details["reliability"][eed.FuzzyCompromise().choose(front).index]
+
+
+def test_a_sweep_cannot_be_overridden_by_own_load_samples():
+    problem = eed.StochasticProblem(lossless(), eed.Uncertainty(load_p=[280, 290]))
+    with pytest.raises(eed.InputError, match="own samples of the load"):
+        eed.Study(problem, demands=[200, 350])
+
+
 def test_names_stay_text(tmp_path):
     eed.Study({"=1+1": lossless()}, {"../@x": quick()}).run(tmp_path / "s", workers=1)
     assert [(row["problem"], row["optimizer"]) for row in summary(tmp_path / "s")] == [("'=1+1", "../@x")]

@@ -3,8 +3,10 @@
 examples:
   eedsim compare ieee30 --optimizers nsga,npga,spea --runs 10
   eedsim compare mishra14 --optimizers mode,mopso,nsga2 --generations 100 --reference exact.h5
+  eedsim compare study/     (the runs in the folder of a study, in place of a case)
 """
 
+import os
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -14,9 +16,14 @@ from eedsim.cli.commands.study import add_execution
 from eedsim.cli.output import say
 from eedsim.errors import InfeasibleError, InputError
 from eedsim.io import load_result
-from eedsim.study import compare
+from eedsim.pareto import Front
+from eedsim.study import compare, load_study
+from eedsim.study.folder import DEFINITION
 from eedsim.study.study_file import method_from_settings
 
+_PLACE = ("problem", "period", "demand")
+_NEW_RUNS: tuple[str, ...] = ("optimizers", "runs", "out", "workers", "scheduler", "set", *search_options.SETTING_FLAGS)
+_NEW_RUNS += case_options.CASE_FLAGS + case_options.MODEL_FLAGS
 _SUMMARY = ("min", "mean", "max", "sd")
 
 
@@ -25,10 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_model(parser)
     search = parser.add_argument_group("search")
     add = search.add_argument
-    add(
-        "--optimizers", type=values.words, required=True, metavar="A,B", help=f"of solve, {search_options.METHOD_NAMES}"
-    )
-    add("--runs", type=values.whole, default=10, metavar="N", help="of each, with the seeds 1 to N; default: 10")
+    add("--optimizers", type=values.words, metavar="A,B", help=f"of solve, {search_options.METHOD_NAMES}")
+    add("--runs", type=values.whole, metavar="N", help="of each, with the seeds 1 to N; default: 10")
     add("--reference", metavar="RUN.h5", help="a run with the true front; default: the best points of all runs")
     add("--out", metavar="FOLDER", help="keep the runs there, so that the comparison can resume")
     search_options.add_settings(search)
@@ -37,38 +42,63 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    if len(set(arguments.optimizers)) < len(arguments.optimizers):
-        raise InputError(f"--optimizers is {','.join(arguments.optimizers)}; allowed: each name once")
-    problem = case_options.read_problem(arguments, case_options.read_run(arguments))
-    (report,) = compare(
-        problem,
-        {name: method_from_settings(name, search_options.read_settings(arguments)) for name in arguments.optimizers},
-        seeds=range(1, check_integer("runs", arguments.runs, 1) + 1),
-        reference=None if arguments.reference is None else load_result(arguments.reference).front,
-        folder=arguments.out,
-        **values.given(arguments, "workers", "scheduler"),
-    )
-    for failure in report["failures"]:
+    reference = None if arguments.reference is None else load_result(arguments.reference).front
+    if os.path.isfile(os.path.join(arguments.case, DEFINITION)):
+        values.refuse(arguments, _NEW_RUNS, "cannot change a study that has been run")
+        reports = load_study(arguments.case).compare(reference=reference)
+    else:
+        reports = _run_and_compare(arguments, reference)
+    for failure in (failure for report in reports for failure in report["failures"]):
         output.tell("{optimizer} failed with seed {seed}: {reason}".format(**failure))
-    if not report["runs"]:
+    if not any(report["runs"] for report in reports):
         raise InfeasibleError("no run gave a front")
-    rows = [
+    if arguments.json:
+        output.print_json(reports)
+    elif arguments.csv:
+        rows = [{key: report[key] for key in _PLACE} | row for report in reports for row in _metric_rows(report)]
+        output.print_csv({key: [row[key] for row in rows] for key in rows[0]})
+    else:
+        for number, report in enumerate(reports):
+            if number:
+                say()
+            _print_report(report)
+
+
+def _run_and_compare(arguments: Namespace, reference: Front | None) -> list[dict[str, Any]]:
+    if (names := arguments.optimizers) is None:
+        raise InputError("give the optimizers to compare, such as --optimizers nsga,npga,spea")
+    if len(set(names)) < len(names):
+        raise InputError(f"--optimizers is {','.join(names)}; allowed: each name once")
+    options = values.given(arguments, "workers", "scheduler")
+    if arguments.runs is not None:
+        options["seeds"] = range(1, check_integer("runs", arguments.runs, 1) + 1)
+    return compare(
+        case_options.read_problem(arguments, case_options.read_run(arguments)),
+        {name: method_from_settings(name, search_options.read_settings(arguments)) for name in names},
+        reference=reference,
+        folder=arguments.out,
+        **options,
+    )
+
+
+def _metric_rows(report: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
         {"metric": metric, "optimizer": name} | summary
         for metric, by_optimizer in report["metrics"].items()
         for name, summary in by_optimizer.items()
     ]
-    if arguments.json:
-        output.print_json(report)
-    elif arguments.csv:
-        output.print_csv({key: [row[key] for row in rows] for key in rows[0]})
-    else:
-        say(output.describe(problem))
-        _print_rows(f"Over {arguments.runs:g} runs", rows)
-        _print_rows("Set coverage: the share of the second's points that the first's front covers", report["coverage"])
-        elite = report["elite"]
-        members = [{"optimizer": name} | figures for name, figures in elite["optimizers"].items()]
-        _print_rows(f"Elite set: the {elite['points']} non-dominated points of all runs", members)
-        _print_rows("Paired by seed, with two-sided exact p-values; to win is to be better", report["tests"])
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    objectives = ", ".join(map(output.heading, report["objective_names"], report["objective_units"]))
+    period = "" if report["period"] is None else f", period {report['period']}"
+    say(f"{report['problem']}{period}: demand {report['demand']:.10g} MW; {objectives}")
+    _print_rows(f"Over {max(report['runs'].values(), default=0)} runs", _metric_rows(report))
+    _print_rows("Set coverage: the share of the second's points that the first's front covers", report["coverage"])
+    elite = report["elite"]
+    members = [{"optimizer": name} | figures for name, figures in elite["optimizers"].items()]
+    _print_rows(f"Elite set: the {elite['points']} non-dominated points of all runs", members)
+    _print_rows("Paired by seed, with two-sided exact p-values; to win is to be better", report["tests"])
 
 
 def _print_rows(title: str, rows: list[dict[str, Any]]) -> None:

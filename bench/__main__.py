@@ -1,0 +1,18 @@
+"""Runs the benchmarks that are named, or all that measure speed, each in a process of its own."""
+
+import os
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+
+import eedsim as eed
+
+SPEED = ("load_flow", "optimizers", "monte_carlo", "solve", "study", "reading")
+PACKAGES = ("numpy", "scipy", "lightsim2grid", "pymoo", "pygmo", "casadi")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+print(f"{platform.machine()}, {os.cpu_count()} cores, {eed.instruction_set()}; Python {platform.python_version()}")
+print(", ".join(f"{name} {version(name)}" for name in PACKAGES), flush=True)
+for name in sys.argv[1:] or SPEED:
+    subprocess.run([sys.executable, "-m", f"bench.{name}"], env=os.environ | ONE_THREAD, check=True)
