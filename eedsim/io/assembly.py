@@ -44,7 +44,7 @@ def case_with_kron(case: Case, kron: object, base_mva: float | None, source: obj
     if not isinstance(kron, Kron):
         source = source_name(kron) if is_path(kron) else source
         with located(source):
-            kron = read_kron(kron, len(case.fleet))
+            kron = read_kron(kron, len(case.fleet), per_unit=base_mva is not None)
     if base_mva is not None:
         with np.errstate(over="ignore"):
             kron = Kron.from_per_unit(kron.quadratic, kron.linear, kron.const, base_mva=base_mva)

@@ -1,5 +1,6 @@
 """The canonical columns of a unit table, and the fleet that they describe. Case files use the same names."""
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -64,6 +65,14 @@ def degree_of(term: str) -> int:
     return POLYNOMIAL.index(term) if term in POLYNOMIAL else int(term in RATES)
 
 
+def same_measure(one: str, other: str) -> bool:
+    """Whether two units of measure differ only in their spelling."""
+    spellings = {r"(?i)\s|co2|nox|so[2x]": "", r"(?i)usd|us\$": "$", r"(?i)eur": "€", r"(?i)ton(?:ne)?s?": "t"}
+    for pattern, plain in (spellings | {"lbs": "lb", "/h(?:r|our)": "/h"}).items():
+        one, other = re.sub(pattern, plain, one), re.sub(pattern, plain, other)
+    return one.casefold() == other.casefold()
+
+
 def to_megawatts(column: str, values: Sequence[Any], megawatts: float) -> list[Any]:
     """A column restated for P in MW, from one whose unit of power is so many MW."""
     term = split_column(column)[1]
@@ -108,7 +117,10 @@ class UnitColumns:
         limits.TABLE_CELLS.check(len(terms) * len(TERMS) * self.count)
         for name, given in terms.items():
             with located(f"curve {quoted(name)}"):
-                curves[name] = self._curve(name, given, curves.get(name), fields["names"])
+                old = curves.get(name)
+                curves[name] = self._curve(name, given, old, fields["names"])
+                if old and old.unit and not same_measure(old.unit, self.measures.get(name, old.unit)):
+                    self._check_replaced(name, given, curves[name], fields["names"])
         for name, measure in self.measures.items():
             if name in curves:
                 curves[name] = curves[name].replace(unit=measure)
@@ -135,11 +147,18 @@ class UnitColumns:
             for unit, bus in enumerate(self.values.get("bus", ())):
                 if bus is not None and bus != (actual := case.network.generators.bus[unit]):
                     raise InputError(f"unit {unit + 1}: bus is {bus:g}, but the case has that unit at bus {actual}")
-        names = self.values.get("name", [])
-        if set(names) == set(case.fleet.names):
-            for unit, (name, actual) in enumerate(zip(names, case.fleet.names, strict=True), 1):
-                if name != actual:
-                    raise InputError(f"unit {unit} is {quoted(name)}, but {quoted(actual)} in the case; keep its order")
+        if "name" in self.values:
+            _check_order([name or "" for name in self.values["name"]], case)
+
+    def _check_replaced(self, name: str, given: Mapping[str, list[Any]], merged: Curve, names: Sequence[str]) -> None:
+        """A curve may change its unit of measure only if none of its old terms is left."""
+        with contextlib.suppress(InputError):
+            if self._curve(name, given, None, names).replace(unit=merged.unit) == merged:
+                return
+        raise InputError(
+            f"the table gives it in {quoted(self.measures[name])}, but the case's other terms are in "
+            f"{quoted(merged.unit)}; convert the table, give every term, or give the curve another name"
+        )
 
     def _filled(self, column: str, base: Fleet | None) -> list[Any]:
         name, default = FLEET_COLUMNS[column]
@@ -181,6 +200,29 @@ class UnitColumns:
                         raise InputError(f"unit {label} has {one} but no {other}")
         measure = base.unit if base else "$/h" if name == "cost" else ""
         return Curve(polynomial, breakpoints=breakpoints, unit=measure, **others)
+
+
+def _check_order(names: Sequence[str], case: Case) -> None:
+    """Rows go by their order, so labels that tell of another order are refused: names, or the units' numbers."""
+    own = [name.casefold() for name in case.fleet.names]
+    known = set(own)
+    wrong = [name.casefold() in known and name.casefold() != actual for name, actual in zip(names, own, strict=True)]
+    orders = [list(map(_number_in, own))]
+    orders += [case.network.generators.bus.tolist()] if case.network else []
+    orders += [list(range(start, start + len(own))) for start in (0, 1)]
+    numbers = list(map(_number_in, names))
+    if not any(wrong) and -1 not in numbers and numbers not in orders:
+        order = next((order for order in orders if sorted(order) == sorted(numbers)), numbers)
+        wrong = [number != expected for number, expected in zip(numbers, order, strict=True)]
+    if any(wrong):
+        unit = wrong.index(True)
+        name, actual = quoted(names[unit]), quoted(case.fleet.names[unit])
+        raise InputError(f"unit {unit + 1} is {name}, but {actual} in the case; keep its order")
+
+
+def _number_in(name: str) -> int:
+    match = re.fullmatch(r"[^0-9]*+([0-9]{1,9})(?:\.0)?", name)
+    return int(match[1]) if match else -1
 
 
 def cost_first(curves: Mapping[str, Curve]) -> dict[str, Curve]:

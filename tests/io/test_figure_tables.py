@@ -30,7 +30,7 @@ def sample(name):
     [
         sample("kron.csv"),
         text([*B, KRON.linear, [0.5]]),
-        "Loss coefficients of the 3 units\n" + text([*B, KRON.linear, [0.5]], ";").replace(".", ","),
+        "Loss coefficients of the units\n" + text([*B, KRON.linear, [0.5]], ";").replace(".", ","),
         text([[1, 2, 3], *([unit, *row] for unit, row in enumerate(B, 1)), ["B0", *KRON.linear], ["B00", 0.5]]),
         "B = [" + text(B).replace("\n", ";\n") + "];\nB0 = [0.001 -0.002 0.003];\nB00 = 0.5;",
         text(B) + "B0\n0.001\n-0.002\n0.003\nB00\n0.5",

@@ -38,6 +38,10 @@ def split_text(text: str) -> tuple[list[tuple[int, list[str]]], str]:
     return rows, delimiter
 
 
+def comments(text: str) -> str:
+    return "\n".join(_COMMENT.findall(text))
+
+
 def _without_comments(text: str) -> str:
     """Blank each comment, but for one that stands right above a table with no header: numpy.savetxt's header."""
     bare = _COMMENT.sub("", text)

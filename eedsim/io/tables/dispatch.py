@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,15 +11,19 @@ from eedsim._checks import abridged
 from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io.files import check_base, located, quoted
-from eedsim.io.tables.figures import in_megawatts, read_figures, split_header
-from eedsim.io.tables.headings import read_heading, split_measure
+from eedsim.io.tables.figures import in_megawatts, read_figures, split_header, without_numbering
+from eedsim.io.tables.headings import read_heading, read_measure, split_measure, words
 from eedsim.io.tables.numbers import is_number
 from eedsim.io.tables.sources import source_name
-from eedsim.io.tables.table import Table
+from eedsim.io.tables.table import SUMMARY, Table
 from eedsim.model import Case
 from eedsim.model._record import require_type
 
 _NUMBERED = re.compile(r"(?:p|pg|p_g|g|gen|generator|unit|u)?[ _#-]*([0-9]{1,9})")
+_NO_OUTPUT = re.compile(
+    r"qg?(?:en)?(?:min|max)?|reactive.*|v[gma]?|voltage|angle|(?:fuel|total|marginal|incremental)?cost|price|lambda|"
+    r"emissions?|nox|so[2x]|co2|loss(?:es)?|status|reserve"
+)
 
 
 def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float | None = None) -> Floats:
@@ -39,7 +44,8 @@ def load_dispatch(path: str | os.PathLike[str], case: Case, *, base_mva: float |
     base_mva = check_base("base_mva", base_mva)
     with located(source_name(path)):
         table = read_figures(path)
-        body, labels = _find_outputs(table, case.fleet.names)
+        body, labels = _find_outputs(table, case)
+        labels = [label if _states_unit(label, case.fleet.names) else "" for label in labels]
         body.check_widths()
         dispatch = in_megawatts(body, labels, base_mva, "an output", "--dispatch-base-mva")
     if base_mva is None:
@@ -54,11 +60,18 @@ def notice_per_unit(dispatch: Floats, case: Case, source: object) -> None:
             notify(f"{source}: the outputs look per-unit; {advice}")
 
 
-def _find_outputs(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:
+def _states_unit(label: str, names: Sequence[str]) -> bool:
+    """Brackets may also hold a remark, or a part of a unit's name."""
+    measure = split_measure(label)[1]
+    return (measure.is_unit or not measure.text) and (measure.is_power or label not in names)
+
+
+def _find_outputs(table: Table, case: Case) -> tuple[Table, list[str]]:
     """The outputs, with one column a unit in the case's order, and each column's label."""
+    names = case.fleet.names
     for row, labels in enumerate(table.rows[:50]):
         if row + 1 < len(table.rows) and (columns := _match(labels, names)):
-            body = table.take(range(row, len(table.rows)), range(table.width)).without_footer(keep_columns=True)
+            body = table.below_title(row, keep_columns=True).without_footer(keep_columns=True)
             if len(body.rows) > 1:
                 extra = [label for column, label in enumerate(labels) if column not in columns and label]
                 # The objectives of a file that eedsim wrote stand first, and are no surprise.
@@ -69,6 +82,9 @@ def _find_outputs(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]
         if rows := _match([row[column] for row in table.rows], names):
             return _one_row_a_unit(table, rows, column)
     header, body = split_header(table)
+    if header is None and (body.width > 1 or len(body.rows) != len(names)):
+        body = without_numbering(body, case.network.generators.bus.tolist() if case.network else ())
+        _check_no_header(body, case)
     if body.width == len(names):
         if header and any(header):
             _notice_order(table, header, names)
@@ -82,20 +98,52 @@ def _find_outputs(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]
     )
 
 
+def _check_no_header(body: Table, case: Case) -> None:
+    """A first row of whole numbers that the units could not supply may well number them, or their buses."""
+    first = body.rows[0]
+    if len(body.rows) > 1 and len(set(first)) == len(first) == len(case.fleet) > 2:
+        numbers = [int(cell) for cell in first if re.fullmatch("[0-9]{1,9}", cell)]
+        is_buses = case.network and sorted(numbers) == sorted(case.network.generators.bus.tolist())
+        if is_buses or (len(numbers) == len(first) and numbers == sorted(numbers) and sum(numbers) < case.demand / 2):
+            raise InputError(
+                f"line {body.lines[0]}: is {quoted(', '.join(first))} a header or a dispatch? "
+                f"Head the columns with the units' names: {abridged(case.fleet.names)}"
+            )
+
+
 def _one_row_a_unit(table: Table, rows: list[int], labels: int) -> tuple[Table, list[str]]:
     above = table.rows[min(rows) - 1] if min(rows) else [""] * table.width
     columns = [
         column for column in range(labels + 1, table.width) if any(is_number(table.rows[row][column]) for row in rows)
     ]
-    facts = [column for column in columns if read_heading(above[column]).column in ("name", "bus", "p_min", "p_max")]
-    table.notice_ignored([above[column] for column in facts])
-    columns = [column for column in columns if column not in facts]
-    if not columns:
-        raise InputError("the units are listed, but with no outputs beside them")
-    # The unit of measure stands beside each unit's label, or once above the outputs.
+    measures = [read_measure(cell) if read_measure(cell).is_power else split_measure(cell)[1] for cell in above]
+    outputs = [column for column in columns if _may_be_output(above[column])]
+    labels_of = {column: "".join(words(split_measure(above[column])[0])) for column in outputs}
+    # Papers head the dispatches of least cost and least emission with those words alone.
+    if len(outputs) < 2 or not set(labels_of.values()) <= {"cost", "fuelcost", "emission", "loss"}:
+        outputs = [column for column in outputs if not _NO_OUTPUT.fullmatch(labels_of[column])]
+    outputs = [column for column in outputs if measures[column].is_power] or outputs
+    table.notice_ignored([above[column] for column in columns if column not in outputs])
+    if not outputs:
+        raise InputError("the units are listed, but with no outputs in MW, kW, GW or p.u. beside them")
+    # The unit of measure stands beside each unit's label, above the outputs, or in the corner.
     headings = [table.rows[row][labels] for row in rows]
-    headings = [heading if split_measure(heading)[1].power else above[columns[0]] for heading in headings]
-    return table.take(rows, columns).transpose(), headings
+    stated = {measures[column].power for column in outputs} - {""}
+    if stated and len(stated | {split_measure(heading)[1].power for heading in headings} - {""}) > 1:
+        listed = abridged([quoted(above[column]) for column in outputs])
+        raise InputError(f"the outputs under {listed} are in different units of power; keep to one")
+    shared = above[outputs[0]] if stated else above[labels] if measures[labels].is_unit else ""
+    headings = [heading if split_measure(heading)[1].is_unit or not shared else shared for heading in headings]
+    remarks = [*table.rows[: max(min(rows) - 1, 0)], [*above[: labels + 1], *(above[column] for column in outputs)]]
+    remarks += [row for row in table.rows[max(rows) + 1 :] if not any(row[column] for column in outputs)]
+    return table.with_remarks(remarks).take(rows, outputs).transpose(), headings
+
+
+def _may_be_output(text: str) -> bool:
+    heading = read_heading(text)
+    if heading.column in ("name", "bus", "p_min", "p_max") or SUMMARY.fullmatch(heading.label):
+        return False
+    return heading.measure.is_power or not heading.measure.is_unit
 
 
 def _match(labels: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -112,7 +160,8 @@ def _match(labels: Sequence[str], names: Sequence[str]) -> list[int]:
         found = [places[key].pop() for name in reversed(names) if places.get(key := _key(name))]
         if len(found) == len(names) and not any(is_number(labels[place]) for place in found):
             return found[::-1]
-    numbered = {place: int(match[1]) for place, key in enumerate(loose) if (match := _NUMBERED.fullmatch(key))}
+    plain = [re.sub(r"[{}$]", "", unicodedata.normalize("NFKC", key)) for key in loose]  # from P_{G1} and PG₁
+    numbered = {place: int(match[1]) for place, key in enumerate(plain) if (match := _NUMBERED.fullmatch(key))}
     worded = {place: number for place, number in numbered.items() if not is_number(labels[place])}
     for candidates in (worded, numbered):
         if sorted(candidates.values()) == list(range(1, len(names) + 1)) and (worded or len(names) > 1):

@@ -37,9 +37,15 @@ _TERMS = {term.replace("_", ""): term for term in TERMS} | {"constant": "const",
 _CURVES = {name: name for name in ("cost", "emission", "nox", "sox", "so2", "co2")}
 _CURVES |= {"fuelcost": "cost", "emissions": "emission"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*+\))*+)[)\]]", re.DOTALL)
-_TRAILING_POWER = re.compile(r"(.*?)(?:\s+in\s+|[\s_,/-]+|(?<=min)|(?<=max))([kmg]w|p\.? ?u\.?)", re.IGNORECASE)
+_TRAILING_POWER = re.compile(
+    r"(.*?)(?:\s+in\s+|[\s_,/-]+|(?<=min)|(?<=max))([kmgt]?wh?|[km]var?|p\.? ?u\.?)", re.IGNORECASE
+)
 _TRAILING_RATE = re.compile(r"(.*?)[\s,]+(\S+/\S+)")
-_POWER = re.compile(r"(?<![a-z])(?:([kmg]w)|p\.? ?u\.?|per[ -]unit)(h?)\)?\^?([23]?)")
+# These three match a unit of measure in lower case, without spaces and punctuation.
+_POWER = re.compile(r"[kmg]w|pu")
+_PER = re.compile(r"(?P<hour>h(?:r|our)?)?(?:(?P<power>[kmg]w|pu)(?P<degree>[0-9]?)(h(?:r|our)?)?(?P<late>[0-9]?))?")
+_INVERSE = re.compile(r"([kmg]w|pu)[-−]1")
+_OTHER_UNIT = re.compile(r"[/%]|\b(?:[kmgt]?(?:wh?|var?|v|j|watts?)|hp|deg|m*btu)\b", re.IGNORECASE)
 _MONEY = re.compile(r"[$€£₹¥]|(?:usd|eur|gbp|inr|rs|rp)\b", re.IGNORECASE)
 _MASS = re.compile(r"(?:t|tons?|tonnes?|kg|g|lbs?)(?: ?(?:co2|nox|so2|sox))?", re.IGNORECASE)
 
@@ -51,7 +57,7 @@ class Measure:
     Attributes:
         text: As written.
         power: "mw", "kw", "gw" or PER_UNIT; empty if it names none.
-        quantity: What stands above the stroke in a rate per hour, such as "$" or "kg".
+        quantity: What stands above the stroke in a rate per hour or per MW, such as "$", "kg" or "rad".
         degree: The power of P that a coefficient in this unit multiplies; None if it does not say.
     """
 
@@ -67,6 +73,15 @@ class Measure:
     @property
     def is_mass(self) -> bool:
         return bool(_MASS.fullmatch(self.quantity))
+
+    @property
+    def is_power(self) -> bool:
+        return bool(self.power) and self.degree is None
+
+    @property
+    def is_unit(self) -> bool:
+        """Whether it looks like a unit of any kind, unlike a remark such as "best"."""
+        return bool(self.power or self.quantity or _OTHER_UNIT.search(self.text))
 
     def megawatts(self, base_mva: float | None, flag: str = "") -> float:
         """How many MW its unit of power is. With no such unit, the base decides, if there is one."""
@@ -136,14 +151,28 @@ def split_measure(text: str) -> tuple[str, Measure]:
 
 
 def read_measure(text: str) -> Measure:
-    plain = unicodedata.normalize("NFKC", text[:200]).strip()
-    above, stroke, below = plain.partition("/")
-    power = _POWER.search(plain.lower())
-    name = (power[1] or PER_UNIT) if power else ""
-    hourly = bool(re.search(r"(?<![a-z])h(?:r|our)?(?![a-z])|wh", below.lower()))
-    if not (stroke and hourly) or _POWER.search(above.lower()):
-        return Measure(text, name)
-    return Measure(text, name, above.strip(), int(power[3] or 1) if power else 0)
+    """A unit that is not understood in full has its text and nothing else."""
+    plain = re.sub(r"(?i)per[ -]unit", "pu", unicodedata.normalize("NFKC", text[:200]))
+    above, stroke, below = plain.replace(" per ", "/").partition("/")
+    above, top = above.strip(), re.sub(r"[\s.()\[\]^]", "", above.lower())
+    if _POWER.fullmatch(top) and not stroke:
+        return Measure(text, _power(top))
+    if (inverse := _INVERSE.fullmatch(top)) and not stroke:
+        return Measure(text, _power(inverse[1]), "1", 1)
+    per = _PER.fullmatch(re.sub(r"[\s.()\[\]^*·⋅×/]|-(?![0-9])", "", below.lower()))
+    if not per or not (per[0] or _MONEY.search(above) or _MASS.fullmatch(above)):
+        return Measure(text)
+    if first := _POWER.match(top):  # a ramp in MW/h, or breakpoints in MW, $/h
+        rest = above.partition(",")[2].strip()
+        understood = not per["power"] and (rest or first[0] == top)
+        return Measure(text, _power(first[0]), rest, 0 if rest else None) if understood else Measure(text)
+    if not per["power"]:
+        return Measure(text, "", above or "1", 0)
+    return Measure(text, _power(per["power"]), above or "1", int(per["degree"] or per["late"] or 1))
+
+
+def _power(name: str) -> str:
+    return PER_UNIT if name == "pu" else name
 
 
 def check_unscaled(heading: Heading) -> None:

@@ -7,29 +7,20 @@ import numpy as np
 
 from eedsim.errors import InputError
 from eedsim.io.files import quoted
-from eedsim.io.tables.headings import words
+from eedsim.io.tables.headings import PER_UNIT, words
 from eedsim.io.tables.numbers import is_number
+from eedsim.io.tables.remarks import check_remarks
 from eedsim.io.tables.sources import read_table
 from eedsim.io.tables.table import Table
 from eedsim.model import Kron
 
-_SCALE_FACTOR = re.compile(r"(?<![0-9])10 ?(?:\^|[-−–⁻] ?[0-9²³⁴-⁹])|[0-9][eE][-−][0-9]|[x×*/] ?10")
+_FIGURE = re.compile(r"^[-+−(]?[.,]?[0-9]|[0-9][.,][0-9]")
 _PARTS = {"b0": "B0", "b0i": "B0", "bi0": "B0", "bo": "B0", "linear": "B0", "b00": "B00", "boo": "B00", "const": "B00"}
 
 
-def read_kron(source: object, units: int) -> Kron:
+def read_kron(source: object, units: int, *, per_unit: bool) -> Kron:
     """B, then perhaps B0 and B00, each on lines of its own; or all three in one matrix bordered by B0/2 and B00."""
-    parts: dict[str, list[list[float]]] = {"B": [], "B0": [], "B00": []}
-    table, part = read_table(source), "B"
-    table = replace(table, rows=[[cell.strip("[];=") for cell in row] for row in table.rows])
-    for row in range(len(table.rows)):
-        cells = table.filled(row)
-        text = " ".join(cell for cell in cells if not is_number(cell))
-        if _SCALE_FACTOR.search(text) or (len(cells) > 1 and {"*", "x", "×"} & set(cells)):
-            raise InputError(f"line {table.lines[row]}: {quoted(text)} is a scale factor; write the values in full")
-        part = _PARTS.get("".join(words(text)[:1]), part)
-        if _holds_figures(table, row):
-            parts[part].append(_figures(table, row))
+    parts = _read_parts(read_table(source), per_unit)
     rows = _without_numbering(parts["B"], units)
     linear, const = ([number for row in parts[name] for number in row] for name in ("B0", "B00"))
     widths = [len(row) for row in rows]
@@ -56,17 +47,60 @@ def read_kron(source: object, units: int) -> Kron:
     return Kron(rows, linear or 0.0, sum(const))
 
 
-def _holds_figures(table: Table, row: int) -> bool:
-    """Unlike a title with a number in it, a row of figures is mostly numbers, or a label and one number."""
-    cells = table.filled(row)
-    return bool(cells) and sum(map(is_number, cells)) * 2 >= len(cells) and (len(cells) > 2 or is_number(cells[-1]))
+def _read_parts(table: Table, per_unit: bool) -> dict[str, list[list[float]]]:
+    """The rows of B, B0 and B00. Any other line with a figure in it gets a notice or an error."""
+    parts: dict[str, list[list[float]]] = {"B": [], "B0": [], "B00": []}
+    part, named, skipped = "B", {}, []
+    assumed, base = [PER_UNIT if per_unit else "mw"], "kron_base_mva=100 (--kron-base-mva 100)"
+    check_remarks(table.remarks, assumed, base)
+    for row, line in enumerate(table.lines):
+        items = _items(table, row)
+        cells = [cell for cell, _ in items if cell]
+        label = words(cells[0]) if cells and not is_number(cells[0]) else []
+        if name := _PARTS.get("".join(label)) or _PARTS.get("".join(label[:1])):
+            part, named[name] = name, line
+        powers = [cell for cell in cells if _is_measure(cell) and "mw" in cell.lower()]
+        if len(cells) > 1 and {"*", "x", "×"} & set(cells):
+            raise InputError(f"line {line}: {quoted(' '.join(cells))} holds a scale factor; write the values in full")
+        items = [(cell, place) for cell, place in items if not _is_measure(cell)]
+        figures = [index for index, (cell, _) in enumerate(items) if is_number(cell) or _FIGURE.search(cell)]
+        # Unlike a title with a number in it, a row of figures is labelled as one, or is mostly numbers.
+        is_figures = figures and (name or len(figures) * 2 >= sum(bool(cell) for cell, _ in items))
+        if per_unit and powers and (name or is_figures):
+            raise InputError(f"line {line} is in {quoted(powers[0])}, but kron_base_mva says that all are per unit")
+        if is_figures and (name or len(items) > 2 or is_number(items[-1][0])):
+            check_remarks(" ".join(cell for cell in cells if not is_number(cell)), assumed, base)
+            # All that follows one label must be numbers, or a mistyped one would pass for a word.
+            filled = [index for index, (cell, _) in enumerate(items) if cell]
+            start = filled[1] if filled[0] not in figures and words(items[filled[0]][0]) else filled[0]
+            texts, places = zip(*items[start : filled[-1] + 1], strict=True)
+            one = replace(table, rows=[list(texts)], lines=[line], places=list(places))
+            parts[part].append(one.matrix("a Kron coefficient")[0].tolist())
+        else:
+            check_remarks(" ".join(table.filled(row)), assumed, base)
+            skipped += [row] * bool(figures)
+    for name, line in named.items():
+        if not parts[name]:
+            raise InputError(f"line {line} names {name}, but no number for it follows")
+    table.notice_skipped(skipped)
+    return parts
 
 
-def _figures(table: Table, row: int) -> list[float]:
-    cells = table.rows[row]
-    filled = [column for column, cell in enumerate(cells) if cell]
-    first = filled[0] if is_number(cells[filled[0]]) or re.match(r"[-+.]?[0-9]", cells[filled[0]]) else filled[1]
-    return table.take([row], range(first, filled[-1] + 1)).matrix("a Kron coefficient")[0].tolist()
+def _items(table: Table, row: int) -> list[tuple[str, int]]:
+    """A line's cells and their places. One such as "B0 = [1, 2];" is split further, whatever delimits the others."""
+    items: list[tuple[str, int]] = []
+    for cell, place in zip(table.rows[row], table.places, strict=True):
+        is_label = not items and re.fullmatch(r"(?i)(?:unit|gen\w*|bus|row|p?g) [0-9]+", cell)
+        points = table.mark == "." or "." in cell  # or else a comma before a digit is a decimal mark
+        separators = r"[\s=:;\[\],]+" if points else r"(?:[\s=:;\[\]]|,(?![0-9]))+"
+        split = cell and not is_number(cell) and not is_label
+        items += [(item, place) for item in (filter(None, re.split(separators, cell)) if split else [cell])]
+    filled = [index for index, (cell, _) in enumerate(items) if cell]
+    return items[filled[0] : filled[-1] + 1] if filled else []
+
+
+def _is_measure(cell: str) -> bool:
+    return bool(re.fullmatch(r"\(?(?:1?/MW|MW(?:\^?-1|⁻¹)?|p\.?u\.?)\)?", cell, re.IGNORECASE))
 
 
 def _without_numbering(rows: list[list[float]], units: int) -> list[list[float]]:

@@ -25,13 +25,11 @@ class Layout:
         body: One row a unit.
         headings: One a column of the body.
         named: For each column, what the user called it: a canonical column, IGNORE or nothing.
-        title: Whatever stood above the header.
     """
 
     body: Table
     headings: list[Heading]
     named: list[str]
-    title: str
 
 
 def find_layout(table: Table, columns: ColumnNames | None) -> Layout:
@@ -43,9 +41,9 @@ def find_layout(table: Table, columns: ColumnNames | None) -> Layout:
     down = max(range(min(table.width, 3)), key=lambda column: _score(_column(table, column), wanted))
     scores = _score(table.rows[across], wanted), _score(_column(table, down), wanted)
     if scores[1] > max(scores[0], 1):
-        title, table = _turned(table, down)
+        table = _turned(table, down)
     elif scores[0] or ((across := _first_figures(table) - 1) >= 0 and len(table.filled(across)) > 1):
-        title, table = _below_title(table, across)
+        table = _below_title(table, across)
     else:
         raise _no_header(table)
     table = table.without_footer()
@@ -58,7 +56,7 @@ def find_layout(table: Table, columns: ColumnNames | None) -> Layout:
         raise InputError("there is a header, but no unit below it")
     table.take([0, *rows]).check_widths()
     headings = list(map(read_heading, table.rows[0]))
-    return Layout(table.take(rows, range(table.width)), headings, _named(headings, names), title)
+    return Layout(table.take(rows, range(table.width)), headings, _named(headings, names))
 
 
 def _parse_columns(columns: object) -> dict[str, str] | list[str]:
@@ -124,20 +122,19 @@ def _first_figures(table: Table) -> int:
     return next(row for row, count in enumerate(counts) if count > max(counts) / 2)
 
 
-def _below_title(table: Table, start: int) -> tuple[str, Table]:
-    title = " ".join(" ".join(table.filled(row)) for row in range(start))
+def _below_title(table: Table, start: int) -> Table:
     table.notice_skipped([row for row in range(start) if all(map(is_number, table.filled(row)))])
-    return title, table.take(range(start, len(table.rows)))
+    return table.below_title(start)
 
 
-def _turned(table: Table, labels: int) -> tuple[str, Table]:
+def _turned(table: Table, labels: int) -> Table:
     """A table with one column a unit, as one with one row a unit."""
     known = [row for row, cell in enumerate(_column(table, labels)) if read_heading(cell).is_known]
     figures = (row for row in known if any(map(is_number, table.rows[row][labels + 1 :])))
     start = next(figures, 0)
     while start and all(table.rows[start - 1][labels + 2 :]) and len(table.filled(start - 1)) > 1:
         start -= 1  # the units' names, and perhaps their fuels
-    title, table = _below_title(table, start)
+    table = _below_title(table, start)
     table = table.without_footer()
     rows = [row for row, cells in enumerate(table.rows) if any(cells[labels:])]
     if not rows:
@@ -146,7 +143,7 @@ def _turned(table: Table, labels: int) -> tuple[str, Table]:
     turned = turned.take(range(len(rows))).transpose()
     if not read_heading(turned.rows[0][0]).is_known and not any(is_number(row[0]) for row in turned.rows[1:]):
         turned.rows[0][0] = "name"
-    return title, turned
+    return turned
 
 
 def _holds_measures(table: Table, row: int) -> bool:
@@ -156,7 +153,7 @@ def _holds_measures(table: Table, row: int) -> bool:
 
 def _by_position(table: Table, names: list[str]) -> Layout:
     start = _first_figures(table)
-    title, body = _below_title(table, start)
+    body = _below_title(table, start)
     body = body.without_footer()
     body.check_widths()
     if body.width != len(names):
@@ -166,7 +163,7 @@ def _by_position(table: Table, names: list[str]) -> Layout:
     texts = table.cells_above(start, body) if start else []
     if sum(bool(text) and not is_number(text) for text in texts) < body.width:
         texts = [f"column {place}" for place in body.places]
-    return Layout(body, list(map(read_heading, texts)), names, title)
+    return Layout(body, list(map(read_heading, texts)), names)
 
 
 def _no_header(table: Table) -> InputError:

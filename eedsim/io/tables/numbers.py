@@ -1,7 +1,7 @@
 """Numbers as spreadsheets, papers and people write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from eedsim.errors import InputError
 
@@ -15,8 +15,8 @@ _PLAIN = str.maketrans(
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:(?P<infinite>inf(?:inity)?)|"
-    r"(?P<digits>[0-9]{1,3}(?:[ '][0-9]{3})++(?:[.,][0-9]++)?|[0-9]{1,3}(?:,[0-9]{3})++\.[0-9]*+|"
-    r"[0-9]{1,3}(?:\.[0-9]{3})++,[0-9]*+|[0-9]++[.,]?[0-9]*+(?<!,)|[.,][0-9]++|[0-9]{1,3}(?:,[0-9]{3}){2,})"
+    r"(?P<digits>[0-9]{1,3}(?:[ '][0-9]{3})++(?:[.,][0-9]++)?|[0-9]{1,3}(?:,[0-9]{3})++\.[0-9]++|"
+    r"[0-9]{1,3}(?:\.[0-9]{3})++,[0-9]++|[0-9]++[.,]?[0-9]*+(?<!,)|[.,][0-9]++|[0-9]{1,3}(?:,[0-9]{3}){2,})"
     r"(?:(?:[ed]| ?[x×*·] ?10(?:\^|(?=[-⁰¹²³⁴-⁹])))(?P<exponent>[-+]?[0-9⁰¹²³⁴-⁹]{1,4}))?)",
     re.IGNORECASE | re.ASCII,
 )
@@ -40,13 +40,16 @@ def unambiguous(number: float) -> str:
     return text + "0" if _AMBIGUOUS.fullmatch(text.lstrip("-")) else text
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks in those cells that can be read in one way only."""
-    marks = set()
+def decimal_marks(cells: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each cell that has one and can be read in one way only."""
     for cell in cells:
         if ("," in cell or "." in cell) and (match := _match(cell)) and not _is_ambiguous(match):
-            marks.add(_own_mark(match["digits"]))
-    return marks - {""}
+            yield from _own_mark(match["digits"])
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether it is like 1,200 or 1.200."""
+    return bool(("," in cell or "." in cell) and (match := _match(cell)) and _is_ambiguous(match))
 
 
 def parse_number(cell: str, mark: str | None) -> float:

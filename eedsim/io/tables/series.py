@@ -1,7 +1,9 @@
 """Reads a load series: a total demand, or a load at each bus, for each period."""
 
+import itertools
 import os
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.io.files import check_base, located, quoted
-from eedsim.io.tables.figures import in_megawatts, read_figures, split_header
+from eedsim.io.tables.figures import in_megawatts, read_figures, split_header, without_numbering
 from eedsim.io.tables.headings import split_measure, words
 from eedsim.io.tables.numbers import is_number
 from eedsim.io.tables.sources import source_name
+from eedsim.io.tables.summaries import check_periods_only
 from eedsim.io.tables.table import Table
 from eedsim.model import Case, Network
 from eedsim.model._record import require_type
@@ -66,11 +69,25 @@ def _is_demand(label: str) -> bool:
 
 def _one_row_a_period(table: Table) -> Table:
     """Papers print a day across the page: a row of hours, and a row of loads."""
+    _check_one_block(table)
     rows = [row for row, cells in enumerate(table.rows[:50]) if len(cells) > 2 and all(map(is_number, cells[1:]))]
     labels = [table.rows[row][0] for row in rows]
     if 0 < len(rows) <= 2 and _is_demand(labels[-1]) and all(map(_is_time, labels[:-1])) and len(table.rows) < 50:
-        return table.take(rows).transpose()
+        others = [cells for row, cells in enumerate(table.rows) if row not in rows]
+        return table.with_remarks(others).take(rows).transpose()
     return table
+
+
+def _check_one_block(table: Table) -> None:
+    """Papers also fold a day into blocks, side by side or one above the other."""
+    top = [row[:100] for row in table.rows[:50]]
+    for labels in (*top, [row[0] for row in top]):
+        pairs = [pair for pair in itertools.pairwise(filter(None, labels)) if _is_time(pair[0]) and _is_demand(pair[1])]
+        if len(set(pairs)) < len(pairs):
+            raise InputError(
+                f"{quoted(pairs[0][0])} and {quoted(pairs[0][1])} come {len(pairs)} times; "
+                "join the blocks into one column of times and one of loads, with one row a period"
+            )
 
 
 def _bus_header(table: Table, known: set[int], loaded: set[int]) -> tuple[int, dict[int, int]]:
@@ -108,13 +125,15 @@ def _by_bus_number(table: Table, network: Network, base_mva: float | None) -> Fl
     table.notice_ignored(
         [label for column, label in enumerate(labels) if label and column not in buses and not _is_time(label)]
     )
-    body = table.take(range(row, len(table.rows)), range(table.width)).without_footer(keep_columns=True)
+    body = table.below_title(row, keep_columns=True).without_footer(keep_columns=True)
     if len(body.rows) < 2:
         raise InputError("there is a header, but no load below it")
     body.check_widths()
     limits.TABLE_CELLS.check(len(body.rows) * len(known) / 10)
     series = np.zeros((len(body.rows) - 1, len(known)))
-    body = body.take(range(1, len(body.rows)), list(buses))
+    body = body.take(range(1, len(body.rows)), range(body.width))
+    check_periods_only(body, _time_columns(labels, buses))
+    body = body.take(range(len(body.rows)), list(buses))
     headings = [labels[column] for column in buses]
     series[:, network.bus_index(list(buses.values()))] = in_megawatts(body, headings, base_mva, "a load")
     return series
@@ -123,6 +142,7 @@ def _by_bus_number(table: Table, network: Network, base_mva: float | None) -> Fl
 def _by_position(table: Table, network: Network | None, base_mva: float | None) -> Floats:
     header, body = split_header(table)
     body.check_widths()
+    body = body if header else without_numbering(body)
     labels, buses = header or [""] * body.width, len(network.buses) if network else 0
     columns = [column for column in range(body.width) if not _is_time(labels[column])]
     if not columns:
@@ -145,10 +165,16 @@ def _by_position(table: Table, network: Network | None, base_mva: float | None) 
     gaps = np.flatnonzero(np.diff(body.lines) > 1)
     if body.width == 1 and 0 < len(gaps) < len(body.lines) - 1:
         notify(f"{table.source}: line {body.lines[gaps[0]] + 1} is empty, and does not count as a period")
-    series = in_megawatts(
-        body.take(range(len(body.rows)), columns), [labels[column] for column in columns], base_mva, "a load"
-    )
+    check_periods_only(body, _time_columns(labels, columns))
+    headings = [labels[column] for column in columns]
+    body = body.with_remarks([headings]).take(range(len(body.rows)), columns)
+    series = in_megawatts(body, headings, base_mva, "a load")
     return series[:, 0].copy() if len(columns) == 1 else series
+
+
+def _time_columns(labels: list[str], loads: Collection[int]) -> list[int]:
+    times = [column for column, label in enumerate(labels) if _is_time(label)]
+    return times or ([] if 0 in loads else [0])
 
 
 def _counts_periods(body: Table, column: int) -> bool:

@@ -7,6 +7,7 @@ import reprlib
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from eedsim._checks import import_extra
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.io.files import as_path, quoted, read_bytes, read_text
-from eedsim.io.tables.delimited import split_text
+from eedsim.io.tables.delimited import comments, split_text
 from eedsim.io.tables.numbers import is_number, unambiguous
 from eedsim.io.tables.table import Table
 from eedsim.model._record import printable
@@ -45,7 +46,8 @@ def read_table(source: object) -> Table:
         raise InputError("this is an .xls workbook, or one with a password; save it as .xlsx or .csv")
     if data.startswith(_ZIP):
         return _read_workbook(data, path)
-    return Table.from_rows(str(path), *split_text(read_text(path, data)))
+    text = read_text(path, data)
+    return replace(Table.from_rows(str(path), *split_text(text)), remarks=comments(text))
 
 
 def _rows_in_memory(source: Any) -> list[Any]:
@@ -98,10 +100,13 @@ def _read_workbook(data: bytes, path: Path) -> Table:
             limits.FILE_BYTES.check(sum(member.file_size for member in archive.infolist()))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and other things that are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored, keep_links=False)
+                for stored in (True, False)
+            )
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for sheet in sheets:
-                rows = _sheet_rows(sheet)
+                rows = _sheet_rows(sheet, formulas[sheet.title])
                 if any(any(map(is_number, row)) for _, row in rows):
                     break
             else:
@@ -115,13 +120,21 @@ def _read_workbook(data: bytes, path: Path) -> Table:
     return Table.from_rows(str(path), rows)
 
 
-def _sheet_rows(sheet: Any) -> list[tuple[int, list[str]]]:
+def _sheet_rows(sheet: Any, formulas: Any) -> list[tuple[int, list[str]]]:
+    """From the same sheet twice: with its stored values, and with its formulas."""
     sheet.reset_dimensions()  # the size that a sheet states is often wrong
+    formulas.reset_dimensions()
     rows, cells = [], 0
-    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+    for line, (row, written) in enumerate(zip(sheet.iter_rows(), formulas.iter_rows(), strict=True), 1):
         limits.TABLE_CELLS.check(cells := cells + len(row))
         if line > _EXCEL_ROWS:
             raise InputError(f"the sheet has more than Excel's {_EXCEL_ROWS:,} rows")
+        for place, (cell, formula) in enumerate(zip(row, written, strict=True), 1):
+            if cell.value is None and formula.data_type == "f" and cell.data_type != "str":  # str: its value is ""
+                raise InputError(
+                    f"line {line}, column {place}: the formula has no stored value; "
+                    "open the workbook in a spreadsheet program and save it, or write the value itself"
+                )
         if row:
-            rows.append((line, _cells(row)))
+            rows.append((line, _cells(cell.value for cell in row)))
     return rows

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,8 +13,14 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
 from eedsim.io.files import quoted
-from eedsim.io.tables.numbers import decimal_marks, is_blank, is_number, parse_number
+from eedsim.io.tables.numbers import decimal_marks, is_ambiguous, is_blank, is_number, parse_number
 from eedsim.model._record import printable
+
+SUMMARY = re.compile(
+    r"(?:(?:grand |sub-?)?total[es]?|sum(?:me|a|ma)?|somm[ae]|(?:ins)?gesamt|[σ∑]|"
+    r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio)[.:]?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Table:
         widths: For each line of a text file, how many cells it had.
         mark: The decimal mark, or None if the table does not show which.
         transposed: Whether rows and columns have changed places since the file was read.
+        remarks: The comments, titles and footnotes that have been left out.
     """
 
     source: str
@@ -38,6 +45,7 @@ class Table:
     widths: dict[int, int]
     mark: str | None
     transposed: bool = False
+    remarks: str = ""
 
     @classmethod
     def from_rows(cls, source: str, numbered: Sequence[tuple[int, list[str]]], delimiter: str = "") -> Self:
@@ -49,7 +57,7 @@ class Table:
         limits.TABLE_CELLS.check(width * len(numbered))
         rows = [row + [""] * (width - len(row)) for _, row in numbered]
         widths = {line: len(row) for line, row in numbered} if delimiter else {}
-        mark = _decimal_mark(rows, delimiter)
+        mark = _decimal_mark([cell for row in rows for cell in row], delimiter, printable(source))
         table = cls(printable(source), rows, [line for line, _ in numbered], list(range(1, width + 1)), widths, mark)
         return table.take(range(len(rows)))
 
@@ -66,6 +74,13 @@ class Table:
             kept = [[row[column] for column in columns] for row in kept]
         lines, places = [self.lines[row] for row in rows], [self.places[column] for column in columns]
         return replace(self, rows=kept, lines=lines, places=places)
+
+    def with_remarks(self, rows: Iterable[Sequence[str]]) -> Self:
+        return replace(self, remarks="\n".join([self.remarks, *(" ".join(filter(None, row)) for row in rows)]))
+
+    def below_title(self, start: int, *, keep_columns: bool = False) -> Self:
+        columns = range(self.width) if keep_columns else None
+        return self.with_remarks(self.rows[:start]).take(range(start, len(self.rows)), columns)
 
     def transpose(self) -> Self:
         rows = [list(column) for column in zip(*self.rows, strict=True)]
@@ -140,7 +155,7 @@ class Table:
         while end > 1 and self._is_footer(end - 1):
             end -= 1
         self.notice_skipped(range(end, len(self.rows)))
-        return self.take(range(end), range(self.width) if keep_columns else None)
+        return self.with_remarks(self.rows[end:]).take(range(end), range(self.width) if keep_columns else None)
 
     def notice_skipped(self, rows: Sequence[int]) -> None:
         if rows:
@@ -155,7 +170,7 @@ class Table:
 
     def _is_footer(self, row: int) -> bool:
         cells = self.filled(row)
-        if cells[0].casefold().rstrip(":") in ("total", "totals", "sum"):
+        if SUMMARY.fullmatch(cells[0]):
             return True
         if re.match(r"(?i)(?:source|notes?)\b", cells[0]) and cells[0] != self.rows[0][0]:
             return len(cells) < self.width or ":" in cells[0]
@@ -165,15 +180,17 @@ class Table:
         return prose and not self.has_numbers(row) and not re.match(r"[-+.]?[0-9]", cells[0])
 
 
-def _decimal_mark(rows: list[list[str]], delimiter: str) -> str | None:
-    if delimiter != ";" and not any("," in "".join(row) for row in rows):
+def _decimal_mark(cells: list[str], delimiter: str, source: str) -> str | None:
+    if "," not in "".join(cells) and (delimiter in (",", "") or any(decimal_marks(cells))):
         return "."
-    cells = [cell for row in rows for cell in row]
-    marks = decimal_marks(cells)
-    if marks:
+    if marks := set(decimal_marks(cells)):
         return marks.pop() if len(marks) == 1 else None
-    used = {mark for cell in cells for mark in ".," if mark in cell and is_number(cell)}
-    # Spreadsheets write semicolons where the comma is the decimal mark.
-    if delimiter == ";":
-        return "," if "." not in used else None
-    return "." if "," not in used else None
+    usual = "," if delimiter == ";" else "."  # spreadsheets write semicolons where the comma is the decimal mark
+    doubtful = list(filter(is_ambiguous, cells))
+    if not all(usual in cell for cell in doubtful):
+        return None
+    if doubtful and delimiter not in (",", ""):
+        if any(re.fullmatch("[1-9][0-9]{2}", cell) for cell in cells):
+            return None  # beside 980, 1.200 may well be 1200
+        notify(f"{source}: took the {usual!r} in {quoted(doubtful[0])} for a decimal mark, not a thousands separator")
+    return usual

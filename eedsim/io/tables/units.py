@@ -15,14 +15,18 @@ from eedsim.io.tables.headings import MEGAWATTS, PER_UNIT, Heading, check_unscal
 from eedsim.io.tables.layout import IGNORE, ColumnNames, Layout, find_layout
 from eedsim.io.tables.letters import Letter, columns_text, infer_letters
 from eedsim.io.tables.numbers import is_blank, is_number, parse_pairs
+from eedsim.io.tables.remarks import SAYS_PER_UNIT, check_remarks
 from eedsim.io.tables.sources import read_table
+from eedsim.io.tables.summaries import check_units_only
 from eedsim.io.unit_columns import (
     POLYNOMIAL,
     POWER_COLUMNS,
+    RATES,
     USUAL_COLUMNS,
     UnitColumns,
     degree_of,
     holds_pairs,
+    same_measure,
     split_column,
     to_megawatts,
 )
@@ -31,9 +35,7 @@ from eedsim.model._record import printable
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on"), True) | dict.fromkeys(("0", "false", "no", "n", "off"), False)
 _FORMULA = re.compile(r"[0-9] ?\*? ?[Px]\w{0,2} ?(?:[-+^²]|\*\*|$)")
-_POWER_MEASURE = re.compile(r"(?:[kmg]w|p\.? ?u\.?|per.unit)(?:/h(?:r|our)?)?", re.IGNORECASE)
 _STATED_BASE = re.compile(r"(?<![0-9.,])([1-9][0-9]{0,5})[ -]?MVA\b", re.IGNORECASE)
-_SAYS_PER_UNIT = re.compile(r"\bp\.? ?u\b|\bper[ -]unit\b", re.IGNORECASE)
 
 
 def read_units(source: object, columns: ColumnNames | None, base_mva: float | None, case: Case | None) -> UnitColumns:
@@ -45,7 +47,7 @@ class _UnitTable:
     def __init__(self, layout: Layout, base_mva: float | None, case: Case | None) -> None:
         self.body, self.headings, self.named = layout.body, layout.headings, layout.named
         self.case = case
-        self.base_mva = base_mva or self._base_in(layout.title)
+        self.base_mva = base_mva or self._base_in(layout.body.remarks)
         self.places: dict[str, int] = {}  # of each canonical column
 
     def read(self) -> UnitColumns:
@@ -54,15 +56,16 @@ class _UnitTable:
             units.check_count(self.case)
         self._place_named()
         self._check_limits_present()
+        self._check_remarks()
         self._place_letters()
         unused = [place for place in range(self.body.width) if place not in self.places.values()]
         self._check_nothing_missed([place for place in unused if not self.named[place]])
         for column in sorted(self.places, key=self.places.__getitem__):
             units.values[column] = self._values(column)
-            curve, measure = split_column(column)[0], self.headings[self.places[column]].measure
-            if curve and measure.quantity:
-                units.measures.setdefault(curve, f"{measure.quantity}/h")
+        units.measures = self._measures()
         self._check_required_cells(units)
+        if self.case is None:
+            check_units_only(self.body, units)
         if self.base_mva is None and MEGAWATTS.get(power := self._power_of_limits(), 1) != 1:
             notify(f"{self.body.source}: p_max is in {power[0].replace('g', 'G')}W, so any column with no unit is too")
         units.limits_known = bool(self.base_mva or any(heading.measure.power for heading in self.headings))
@@ -75,10 +78,35 @@ class _UnitTable:
     def _base_in(self, title: str) -> float | None:
         """From a title such as "Data in p.u. on a 100 MVA base"."""
         stated = _STATED_BASE.search(title)
-        if stated and (_SAYS_PER_UNIT.search(title) or any(one.measure.power == PER_UNIT for one in self.headings)):
+        if stated and (SAYS_PER_UNIT.search(title) or any(one.measure.power == PER_UNIT for one in self.headings)):
             notify(f"{self.body.source}: read as per unit on {stated[1]} MVA, as its title says")
             return float(stated[1])
         return None
+
+    def _check_remarks(self) -> None:
+        with_power = [place for place, heading in enumerate(self.headings) if heading.letter and not self.named[place]]
+        with_power += [
+            place
+            for column, place in self.places.items()
+            if column in POWER_COLUMNS or degree_of(split_column(column)[1])
+        ]
+        unstated = not all(self.headings[place].measure.text for place in with_power)
+        assumed = PER_UNIT if self.base_mva else self._power_of_limits() or "mw"
+        check_remarks(self.body.remarks, [assumed] * unstated, "base_mva=100 (--base-mva 100)")
+
+    def _measures(self) -> dict[str, str]:
+        """Each curve's unit of measure, on which its headings must agree."""
+        first: dict[str, Heading] = {}
+        for column, place in self.places.items():
+            (curve, term), heading = split_column(column), self.headings[place]
+            if curve and term not in RATES and heading.measure.quantity:
+                other = first.setdefault(curve, heading)
+                if not same_measure(other.measure.quantity, heading.measure.quantity):
+                    raise InputError(
+                        f"the columns {quoted(other.text)} and {quoted(heading.text)} give one curve in different "
+                        "units; convert one of them"
+                    )
+        return {curve: f"{heading.measure.quantity}/h" for curve, heading in first.items()}
 
     def _place_named(self) -> None:
         for place, heading in enumerate(self.headings):
@@ -206,13 +234,16 @@ class _UnitTable:
 
 
 def _check_measure(heading: Heading, column: str) -> None:
+    check_unscaled(heading)
     measure, term = heading.measure, split_column(column)[1]
     if column in POWER_COLUMNS:
-        fits = not measure.text or bool(_POWER_MEASURE.fullmatch(measure.text.strip()))
+        fits, allowed = False, "MW, kW, GW or p.u."
+    elif term in RATES:
+        fits = measure.text == "rad" or (measure.degree == 1 and measure.quantity.lower() in ("1", "rad", "radians"))
+        allowed = "rad/MW" if term == "valve_frequency" else "1/MW"
     else:
-        fits = term not in POLYNOMIAL or measure.degree in (None, degree_of(term))
-    if not fits:
-        allowed = "MW, kW, GW or p.u." if column in POWER_COLUMNS else f"a unit per hour and MW^{degree_of(term)}"
+        fits, allowed = measure.degree == degree_of(term), f"a unit per hour and MW^{degree_of(term)}"
+    if not (fits or measure.is_power or is_blank(measure.text)):
         raise InputError(
             f"the column {quoted(heading.text)} gives {column} in {quoted(measure.text)}; allowed: {allowed}"
         )
