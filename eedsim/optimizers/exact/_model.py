@@ -1,13 +1,12 @@
 """A Problem as a nonlinear programme. This is the only module here that reads the problem's private parts."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from eedsim._checks import abridged
 from eedsim._typing import Floats, Integers
-from eedsim.errors import EedsimWarning
+from eedsim.errors import quietly
 from eedsim.grid.sensitivity import Reading, Sensitivity
 from eedsim.optimizers.exact._segments import Segments
 from eedsim.problem import Problem
@@ -43,8 +42,7 @@ def plain_twin(problem: Problem) -> Problem | None:
         return twin
     if not (named := [item for item in twin._objectives.chosen if isinstance(item, str)]):
         return None
-    with warnings.catch_warnings(action="ignore", category=EedsimWarning):  # given once already
-        return Problem(twin.case, **twin.options | {"objectives": named})
+    return quietly(lambda: Problem(twin.case, **twin.options | {"objectives": named}))
 
 
 class Model:
