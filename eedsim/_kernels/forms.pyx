@@ -1,6 +1,7 @@
 """Linear and quadratic forms of each row of a batch.
 
-These stand in for NumPy's matrix product, whose rounding depends on the size of the batch and on BLAS's threads.
+These stand in for NumPy's matrix and complex products, whose rounding depends on the size of the batch and on
+BLAS's threads.
 """
 
 import numpy as np
@@ -79,4 +80,29 @@ def excess(
                 elif value > high[i]:
                     total += value - high[i]
             out[row] = total
+    return result
+
+
+def branch_power(
+    const double[:, ::1] voltage not None,
+    const Py_ssize_t[::1] near not None,
+    const Py_ssize_t[::1] far not None,
+    const double[:, ::1] admittance not None,
+):
+    """V_near·conj(y_near·V_near + y_far·V_far) for each row and branch, with complex numbers as pairs of columns."""
+    cdef Py_ssize_t row, k
+    cdef double near_re, near_im, far_re, far_im, re, im
+    cdef const double* y
+    result = np.empty((voltage.shape[0], 2 * near.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for row in range(voltage.shape[0]):
+            for k in range(near.shape[0]):
+                y = &admittance[k, 0]
+                near_re, near_im = voltage[row, 2 * near[k]], voltage[row, 2 * near[k] + 1]
+                far_re, far_im = voltage[row, 2 * far[k]], voltage[row, 2 * far[k] + 1]
+                re = y[0] * near_re - y[1] * near_im + y[2] * far_re - y[3] * far_im
+                im = y[0] * near_im + y[1] * near_re + y[2] * far_im + y[3] * far_re
+                out[row, 2 * k] = near_re * re + near_im * im
+                out[row, 2 * k + 1] = near_im * re - near_re * im
     return result

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from eedsim._kernels.forms import branch_power
 from eedsim._typing import Complexes, Flags, Floats, Integers
-from eedsim.grid.admittance import branch_admittance, bus_admittance
+from eedsim.grid.admittance import branch_admittance
 from eedsim.grid.engine import Flows
 from eedsim.grid.lines import rated_lines
 from eedsim.grid.topology import Topology
@@ -39,6 +40,7 @@ class PowerFlowResult:
         assert flows.voltage is not None
         assert flows.reactive is not None
         self._topology, self._regulated, self._reactive = topology, regulated, flows.reactive
+        self._voltage = flows.voltage
         self.voltage: Complexes = flows.voltage.view(np.complex128)
         self.loss: Floats = flows.loss[:, 0]
         self.status = flows.status
@@ -76,18 +78,21 @@ class PowerFlowResult:
     @cached_property
     def injection(self) -> Complexes:
         """MW + j·MVAr that enters the network at each bus: generation less load."""
-        current = (bus_admittance(self._topology) @ self.voltage.T).T
-        return self.voltage * current.conj() * self._topology.network.base_mva
+        topology, buses = self._topology, self._topology.network.buses
+        injection = (self.voltage.real**2 + self.voltage.imag**2) * (buses.shunt_p - 1j * buses.shunt_q)
+        np.add.at(injection.T, topology.from_bus, self.flow_from.T)
+        np.add.at(injection.T, topology.to_bus, self.flow_to.T)
+        return injection
 
     @cached_property
     def flow_from(self) -> Complexes:
         """MW + j·MVAr into each branch at its from end."""
-        return self._flow_into(self._topology.from_bus, 0)
+        return self._flow_into(self._topology.from_bus, self._topology.to_bus, [0, 1])
 
     @cached_property
     def flow_to(self) -> Complexes:
         """MW + j·MVAr into each branch at its to end."""
-        return self._flow_into(self._topology.to_bus, 2)
+        return self._flow_into(self._topology.to_bus, self._topology.from_bus, [3, 2])
 
     @cached_property
     def loading(self) -> Floats:
@@ -95,7 +100,7 @@ class PowerFlowResult:
         branches = self._topology.network.branches
         rating, rated = np.full(len(branches), np.inf), rated_lines(branches)
         rating[rated] = branches.rating[rated]
-        return np.maximum(abs(self.flow_from), abs(self.flow_to)) / rating
+        return np.maximum(*(np.hypot(flow.real, flow.imag) for flow in (self.flow_from, self.flow_to))) / rating
 
     def __len__(self) -> int:
         return len(self.loss)
@@ -103,8 +108,7 @@ class PowerFlowResult:
     def __repr__(self) -> str:
         return f"<PowerFlowResult: {self.converged.sum():,} of {len(self):,} rows converged>"
 
-    def _flow_into(self, end: Integers, first: int) -> Complexes:
-        topology, voltage = self._topology, self.voltage
-        by_from, by_to = branch_admittance(topology.network.branches).T[first : first + 2]
-        current = by_from * voltage[:, topology.from_bus] + by_to * voltage[:, topology.to_bus]
-        return voltage[:, end] * current.conj() * topology.network.base_mva
+    def _flow_into(self, near: Integers, far: Integers, columns: list[int]) -> Complexes:
+        network = self._topology.network
+        admittance = np.ascontiguousarray(branch_admittance(network.branches)[:, columns] * network.base_mva)
+        return branch_power(self._voltage, near, far, admittance.view(np.float64)).view(np.complex128)

@@ -159,7 +159,7 @@ class Physics:
             )
             state = State(flows.loss[:, 0], flows.loading, None, flows.reactive)
             if flows.voltage is not None:
-                state.voltage = np.abs(flows.voltage.view(np.complex128))
+                state.voltage = np.hypot(flows.voltage[:, ::2], flows.voltage[:, 1::2])
             if self.losses != "ac":
                 state.loss = np.where(flows.status, np.nan, self.loss(dispatch))
         if self.ggdf is not None:

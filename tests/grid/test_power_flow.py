@@ -14,6 +14,7 @@ STANDARD = ["case9", "case14", "case30", "case57", "case118", "case300", "case24
 STANDARD += ["case1354pegase", "case2869pegase", "case_ACTIVSg2000"]
 METHODS = ["shared", "newton"]
 RESULTS = ["voltage", "gen_p", "gen_q", "loss", "flow_from", "flow_to", "status", "iterations", "used_newton"]
+RESULTS += ["loading", "injection"]
 
 
 @functools.cache
