@@ -18,4 +18,5 @@ def progress_bar(
         return contextlib.nullcontext()
     from tqdm import tqdm
 
-    return tqdm(desc=title, unit=unit, delay=_DELAY * on_terminal, **{"leave": False} | options)
+    options.setdefault("leave", False)
+    return tqdm(desc=title, unit=unit, delay=_DELAY * on_terminal, **options)

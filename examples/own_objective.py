@@ -10,7 +10,7 @@ def largest_infeed(dispatch):
 
 infeed = eed.Objective("infeed", largest_infeed, unit="MW")
 problem = eed.Problem(eed.load_case("ieee30"), losses="kron", objectives=["cost", "emission", infeed])
-result = eed.NSGA2(population=100).run(problem, seed=1)
+result = eed.NSGA2(population=100, generations=1000).run(problem, seed=1)
 choice = eed.EmissionCap({"emission": 0.21, "infeed": 70}).choose(result.front)
 print(result.front)
 print(choice)

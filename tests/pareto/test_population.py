@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from point_sets import dominance_matrix, numbered, point_sets
-from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+from pymoo.util.nds.fast_non_dominated_sort import fast_non_dominated_sort
+from pymoo.util.nds.non_dominated_sorting import rank_from_fronts
 
 import eedsim as eed
 
 
 @given(point_sets())
 def test_ranks_agree_with_pymoo(points):
-    _, expected = NonDominatedSorting(method="fast_non_dominated_sort").do(points, return_rank=True)
+    expected = rank_from_fronts(fast_non_dominated_sort(points), len(points))
     assert numbered(points).ranks().tolist() == expected.tolist()
 
 

@@ -24,7 +24,7 @@ def address():
         protocol="tcp://",
         scheduler_port=0,
         dashboard_address=None,
-        worker_dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",  # with None, older workers serve their health page on every interface
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         processes = [psutil.Process(), *(psutil.Process(nanny.pid) for nanny in cluster.workers.values())]
@@ -73,5 +73,5 @@ def test_a_scheduler_that_does_not_answer(tmp_path):
 
 def test_dask_is_not_installed(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(eed.InputError, match=r"eedsim\[dask\]"):
+    with pytest.raises(eed.InputError, match=r"pip install .dask\[distributed\]"):
         eed.Study(lossless()).run(tmp_path, scheduler="tcp://127.0.0.1:1")
