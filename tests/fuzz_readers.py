@@ -111,7 +111,7 @@ def mutate_text(data, pool, rng):
             case 1:
                 parts[place], parts[other] = parts[other], parts[place]
             case 2:
-                parts[place] *= rng.choice((2, 2, 3, 40, 1500))
+                parts[place] = parts[place][:1000] * rng.choice((2, 2, 3, 40, 1500))
             case 3:
                 parts[place] = rng.choice(re.findall(lines_or_words, rng.choice(pool)) or [b""])
             case 4:
