@@ -68,14 +68,14 @@ def tally(
 def count_above(const double[:, ::1] values not None, double limit, int64_t[::1] counts not None):
     """Add to each column's count the rows above the limit. Returns how many rows have any column above it."""
     cdef Py_ssize_t row, column
-    cdef int64_t above, found, rows = 0
+    cdef int64_t found, rows = 0
     with nogil:
         for row in range(values.shape[0]):
             found = 0
             for column in range(values.shape[1]):
-                above = values[row, column] > limit
-                counts[column] += above
-                found |= above
+                if values[row, column] > limit:
+                    counts[column] += 1
+                    found = 1
             rows += found
     return rows
 

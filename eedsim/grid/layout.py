@@ -8,6 +8,8 @@ from eedsim._typing import Integers
 from eedsim.grid.admittance import bus_admittance
 from eedsim.grid.topology import Topology
 
+_NEIGHBOURHOOD = 128  # buses
+
 
 class Layout:
     """A network as the kernel reads it: per unit, live buses only, in elimination order with the slack buses last.
@@ -88,15 +90,27 @@ def _eliminate(matrix: Any) -> tuple[Integers, Any]:
     lower.eliminate_zeros()
 
     # Buses at one height of the elimination tree are independent. Side by side, the processor overlaps their rows;
-    # sorted by row length, it also predicts where each inner loop ends.
-    height: Any = [0] * size
-    starts, columns = lower.indptr.tolist(), lower.indices.tolist()
-    for row in range(size):
-        height[row] = 1 + max((height[column] for column in columns[starts[row] : starts[row + 1]]), default=0)
-    order = np.argsort(factor.perm_c)
-    regrouped = np.lexsort(
-        (np.diff(matrix.indptr)[order], np.diff(lower.indptr), np.bincount(lower.indices, minlength=size), height)
-    )
+    # sorted by row length, it also predicts where each inner loop ends. They are sorted only within a neighbourhood of
+    # the tree, so that what a row reads is still in the cache.
+    order, (height, postorder) = np.argsort(factor.perm_c), _tree_positions(lower)
+    lengths = np.diff(matrix.indptr)[order], np.diff(lower.indptr), np.bincount(lower.indices, minlength=size)
+    regrouped = np.lexsort((*lengths, height, postorder // _NEIGHBOURHOOD))
     lower = lower[regrouped][:, regrouped]
     lower.sort_indices()
     return order[regrouped], lower
+
+
+def _tree_positions(lower: Any) -> tuple[Integers, Integers]:
+    """Each bus's height in the elimination tree, and its place in an order that keeps every subtree together."""
+    size = lower.shape[0]
+    parents = np.full(size, size)  # the roots hang from one more node
+    np.minimum.at(parents, lower.indices, _rows(lower))
+    height, weight, first_free, place = [0] * (size + 1), [1] * (size + 1), [0] * (size + 1), [0] * size
+    for bus, parent in enumerate(parents.tolist()):
+        height[parent] = max(height[parent], height[bus] + 1)
+        weight[parent] += weight[bus]
+    for bus, parent in reversed(list(enumerate(parents.tolist()))):
+        first_free[bus] = first_free[parent]
+        first_free[parent] += weight[bus]
+        place[bus] = first_free[parent] - 1
+    return np.array(height[:size]), np.array(place)

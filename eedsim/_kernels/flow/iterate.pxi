@@ -8,10 +8,9 @@
 
 cdef enum:
     MOST_NEWTON_STEPS = 20
-    MOST_SHARED_STEPS = 30  # about what Newton would cost instead
+    MOST_SHARED_STEPS = 16  # about what Newton costs on a row that is this hard
     SHARED_TRIAL_STEPS = 3  # the mismatch may grow at first, and still converge well
 
-cdef double STALLED = 0.7 ** 2  # the squared mismatch must shrink by this much a step
 cdef double HOPELESS = 1e24  # a squared mismatch that no iteration comes back from
 cdef double COLLAPSED = 0.5  # p.u.; a solution with a voltage below this is taken to be a low-voltage one
 COLLAPSED_VOLTAGE = COLLAPSED
@@ -99,10 +98,22 @@ cdef inline void take_step(const Grid* grid, const Block* factor, Group* group, 
         voltage[i].im = old.re * turn.im + old.im * turn.re
 
 
+cdef inline bint on_course(double squared, double shrinkage, int steps, double tolerance) noexcept nogil:
+    """Whether a squared mismatch that goes on shrinking at this rate meets the tolerance in the steps that are left."""
+    for _ in range(steps, MOST_SHARED_STEPS):
+        squared *= shrinkage
+        if squared < tolerance * tolerance:
+            return True
+    return False
+
+
 cdef void iterate(
-    const Grid* grid, const Block* factor, Group* group, const Complex* base_injection, double tolerance
+    const Grid* grid, const Block* factor, Group* group, const Complex* base_injection, double tolerance, bint cautious
 ) noexcept nogil:
-    """Step until no lane is RUNNING. Afterwards group.step holds the last mismatch."""
+    """Step until no lane is RUNNING. Afterwards group.step holds the last mismatch.
+
+    A cautious Newton gives up on a lane as soon as its mismatch grows.
+    """
     cdef Residual residual = mismatch(grid, group, base_injection)
     cdef lanes before = lanes_all(INFINITY)
     cdef lanes running = lanes_all(0)
@@ -113,10 +124,10 @@ cdef void iterate(
         for k in range(LANES):
             if group.status[k] == RUNNING:
                 if Block is OwnBlock:
-                    give_up = steps == MOST_NEWTON_STEPS
+                    give_up = steps == MOST_NEWTON_STEPS or (cautious and lane(residual.total, k) > lane(before, k))
                 else:
-                    give_up = steps == MOST_SHARED_STEPS or (
-                        steps > SHARED_TRIAL_STEPS and lane(residual.total, k) > STALLED * lane(before, k)
+                    give_up = steps >= SHARED_TRIAL_STEPS and not on_course(
+                        lane(residual.largest, k), lane(residual.total, k) / lane(before, k), steps, tolerance
                     )
                 if not lane(residual.total, k) < HOPELESS:
                     group.status[k] = DIVERGED

@@ -13,13 +13,13 @@ include "transfer.pxi"
 cdef class Solver:
     """Load flows on one network. Threads may share one.
 
-    Newton starts from `start` rather than from the base point: if that is near voltage collapse, a step from it can
-    land on a low-voltage solution. Only a row that fails from `start` is tried from there.
+    Newton first tries from the base point, which is quickest, but cautiously: if that is near voltage collapse, a step
+    from it can overshoot to a low-voltage solution. A row that fails there gets a plain Newton from `start`.
 
     Args:
         layout: An eedsim.grid.layout.Layout.
         base: Complex voltages in the layout's bus order, where the shared factor is taken and its iteration starts.
-        start: The same, for Newton.
+        start: The same, for that second try. If it is `base` itself there is only that one.
     """
 
     cdef Grid grid
@@ -139,16 +139,16 @@ cdef class Solver:
                 self.solve_shared(&batch, &group, tolerance, &newton[0])
             row = 0
             while next_rows(&group, &newton[0], 1, &row, rows):
-                self.solve_newton(&batch, &group, tolerance, reactive_limits, False)
+                self.solve_newton(&batch, &group, tolerance, reactive_limits, self.start != self.base)
             row = 0
             while self.start != self.base and next_rows(&group, batch.status, DIVERGED, &row, rows):
-                self.solve_newton(&batch, &group, tolerance, reactive_limits, True)
+                self.solve_newton(&batch, &group, tolerance, reactive_limits, False)
         PyMem_RawFree(memory)
 
     cdef void solve_shared(self, const Batch* batch, Group* group, double tolerance, signed char* retry) noexcept nogil:
         cdef int k
         load_group(&self.grid, batch, self.base, group)
-        iterate[SharedBlock](&self.grid, self.shared_factor, group, self.base_injection, tolerance)
+        iterate[SharedBlock](&self.grid, self.shared_factor, group, self.base_injection, tolerance, False)
         store_group(&self.grid, batch, group)
         for k in range(LANES):
             retry[group.row[k]] = group.status[k] == DIVERGED
@@ -157,9 +157,10 @@ cdef class Solver:
         self, const Batch* batch, Group* group, double tolerance, bint limits, bint from_base
     ) noexcept nogil:
         load_group(&self.grid, batch, self.base if from_base else self.start, group)
-        iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance)
+        cdef const Complex* known_injection = self.base_injection if from_base else NULL
+        iterate[OwnBlock](&self.grid, group.factor, group, known_injection, tolerance, from_base)
         while limits and release_overloaded_buses(&self.grid, group, tolerance):
-            iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance)
+            iterate[OwnBlock](&self.grid, group.factor, group, NULL, tolerance, from_base)
         if from_base:
             reject_collapsed(&self.grid, group)
         store_group(&self.grid, batch, group)
