@@ -1,6 +1,7 @@
 """Monte Carlo on ieee30, sampling and statistics included, against lightsim2grid's load flows alone."""
 
 import functools
+import time
 
 import eedsim as eed
 from bench import lightsim
@@ -27,8 +28,8 @@ def run() -> None:
     # The peer starts from the solved schedule, as eedsim does.
     network = case.network.replace(generators=case.network.generators.replace(p=SCHEDULE))
     inputs = scenarios(network, PEER_ROWS, 0.1)
-    peers = {setting: lightsim.sweep(network, inputs, setting) for setting in lightsim.SETTINGS}
-    trial = best_times(peers, 1)
+    few = scenarios(network, PEER_ROWS // 20, 0.1)
+    trial = best_times({setting: lightsim.sweep(network, few, setting) for setting in lightsim.SETTINGS}, 7)
     setting = min(trial, key=trial.get)
 
     def sample(noise: eed.Uncertainty, samples: int = MILLION, **options: object) -> functools.partial:
@@ -38,19 +39,22 @@ def run() -> None:
         stochastic = eed.StochasticProblem(problem, noise, samples=100, reliability=reliability)
         return functools.partial(eed.NSGA2(population=50, generations=200).run, stochastic, seed=1)
 
-    jobs = {
+    main = {
+        "peer": lightsim.sweep(network, inputs, setting),
         "a million S2 samples": sample(s2, threads=1),
-        "the same with Sobol points": sample(s2.replace(sampling="sobol"), threads=1),
-        "the same with participation factors": sample(shared, threads=1),
-        "a million S3 samples": sample(s2.replace(coefficients=0.1), threads=1),
         "S2 optimisation, 50 × 200 × 100 samples, with validation": optimise(s2),
-        "the same with participation factors and reliability 0.956": optimise(shared, 0.956),
-        "S1 optimisation with reliability 0.956": optimise(s1, 0.956),
     }
-    times = best_times({"peer": peers[setting]} | jobs, 3)
+    others = {
+        "a million S2 samples with Sobol points": sample(s2.replace(sampling="sobol"), threads=1),
+        "a million S2 samples with participation factors": sample(shared, threads=1),
+        "a million S3 samples": sample(s2.replace(coefficients=0.1), threads=1),
+        "S1 optimisation at a reliability of 0.956": optimise(s1, 0.956),
+        "S2 optimisation at 0.956, with participation factors": optimise(shared, 0.956),
+    }
+    times = best_times(main, 5) | best_times(others, 1)
     peer = times.pop("peer") * MILLION / PEER_ROWS
     rows = [[f"lightsim2grid ({setting}), a million load flows", peer, ""]]
-    rows += [[name, time, f"{peer / time:.1f}×"] for name, time in times.items()]
+    rows += [[name, seconds, f"{peer / seconds:.1f}×"] for name, seconds in times.items()]
     print_table("Monte Carlo, one thread", ["Job", "Seconds", "Against the peer"], rows)
 
     with eed.worker_pool(workers=2) as pool:
@@ -58,14 +62,15 @@ def run() -> None:
         times = best_times(
             {"1 thread": many(threads=1), "2 threads": many(threads=2), "2 workers": many(executor=pool)}, 3
         )
-    rows = [[name, time, f"{times['1 thread'] / time:.2f}×"] for name, time in times.items()]
+    rows = [[name, seconds, f"{times['1 thread'] / seconds:.2f}×"] for name, seconds in times.items()]
     print_table("Four million S2 samples", ["On", "Seconds", "Speed-up"], rows)
 
-    counts = (MILLION // 10, MILLION, 10 * MILLION)
-    times = best_times({str(count): sample(s2, count, threads=1) for count in counts}, 1)
-    peaks = [peak_megabytes(PEAK.format(schedule=SCHEDULE, samples=count)) for count in counts]
-    rows = [[f"{count:,}", times[str(count)], peak] for count, peak in zip(counts, peaks, strict=True)]
-    print_table("Growth with the samples", ["Samples", "Seconds", "Peak MB"], rows)
+    rows = []
+    for count in (MILLION, 10 * MILLION):
+        start = time.perf_counter()
+        peak = peak_megabytes(PEAK.format(schedule=SCHEDULE, samples=count))
+        rows.append([f"{count:,}", time.perf_counter() - start, peak])
+    print_table("Growth with the samples, for a whole process", ["Samples", "Seconds", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

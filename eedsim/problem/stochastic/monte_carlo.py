@@ -25,8 +25,8 @@ from eedsim.problem.stochastic.uncertainty import Uncertainty
 MOST_SAMPLES = 10**12
 MOST_DISPATCHES = 10_000  # each keeps histograms of about 250 kB
 _DEFAULT_SAMPLES = 100_000
-_BLOCKS_FOR_A_THREAD = 2  # a few hundredths of a second
-_BLOCKS_FOR_A_WORKER = 64  # enough to outweigh rebuilding the problem there
+_BLOCKS_FOR_A_THREAD = 4  # some hundredths of a second
+_BLOCKS_FOR_A_WORKER = 32  # enough to outweigh rebuilding the problem there
 _TASKS_IN_FLIGHT = 256
 _UNBALANCED = 0.01  # of the demand
 

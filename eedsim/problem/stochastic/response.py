@@ -20,7 +20,7 @@ BAND = 0.2  # of the schedule: two σ of 10 % in Ah King et al. (2004)
 # The imbalance in MW that is shared out without computing the loss again. The error left is a few % of it.
 _SETTLED = {"ac": 1e-3, "kron": 1e-8}
 _MOST_ROUNDS = 50
-_VALUES_A_BLOCK = 1 << 19  # keeps a block's arrays near the processor's caches
+_VALUES_A_BLOCK = 1 << 20  # keeps a block's arrays near the processor's caches
 _BLOCK_ROWS = 64, 4096
 
 
