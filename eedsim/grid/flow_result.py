@@ -79,7 +79,7 @@ class PowerFlowResult:
     def injection(self) -> Complexes:
         """MW + j·MVAr that enters the network at each bus: generation less load."""
         topology, buses = self._topology, self._topology.network.buses
-        injection = (self.voltage.real**2 + self.voltage.imag**2) * (buses.shunt_p - 1j * buses.shunt_q)
+        injection = np.multiply(self.voltage.real**2 + self.voltage.imag**2, buses.shunt_p - 1j * buses.shunt_q)
         np.add.at(injection.T, topology.from_bus, self.flow_from.T)
         np.add.at(injection.T, topology.to_bus, self.flow_to.T)
         return injection
