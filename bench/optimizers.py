@@ -1,5 +1,6 @@
 """The optimizers' speed on ieee30 against pymoo and pygmo, and its growth with the population."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -50,12 +51,23 @@ class ForPygmo:
 
     def __init__(self, model: Lossless) -> None:
         self.model = model
+        self.terms = np.column_stack([model.linear, model.quadratic, model.scale, model.rate]).tolist()
+        self.const, self.limits = model.const.tolist(), (float(model.lower[-1]), float(model.upper[-1]))
 
     def batch_fitness(self, flat: np.ndarray) -> np.ndarray:
         objectives, outside = self.model.evaluate(flat.reshape(-1, len(self.model.lower) - 1))
         return (objectives + np.maximum(outside, 0)[:, np.newaxis]).ravel()
 
-    fitness = batch_fitness
+    def fitness(self, free: np.ndarray) -> tuple[float, float]:
+        """In plain Python, which for one dispatch is several times quicker than NumPy."""
+        dispatch = free.tolist()
+        dispatch.append(last := self.model.demand - sum(dispatch))
+        cost, emission = self.const
+        for p, (cost_1, emission_1, cost_2, emission_2, scale, rate) in zip(dispatch, self.terms, strict=True):
+            cost += (cost_1 + cost_2 * p) * p
+            emission += (emission_1 + emission_2 * p) * p + scale * math.exp(rate * p)
+        outside = max(self.limits[0] - last, last - self.limits[1], 0)
+        return cost + outside, emission + outside
 
     def get_nobj(self) -> int:
         return 2
@@ -93,7 +105,7 @@ def against_peers(case: eed.Case) -> None:
         "pymoo, keeping duplicates": partial(run_pymoo, model, eliminate_duplicates=False),
     }
     peers = pymoo | {
-        "pygmo, as shipped": partial(run_pygmo, model, in_batches=False),
+        "pygmo, one by one": partial(run_pygmo, model, in_batches=False),
         "pygmo, in batches": partial(run_pygmo, model, in_batches=True),
     }
     contenders = peers | {
@@ -105,7 +117,7 @@ def against_peers(case: eed.Case) -> None:
         kind.__name__: partial(run_eedsim, one_search(kind, generations=1000), lossless, EVALUATIONS)
         for kind in OPTIMIZERS
     }
-    seconds = best_times(contenders | each, repeats=3)
+    seconds = best_times(contenders | each, repeats=5)
     print_table(
         f"NSGA-II, {POPULATION} × {GENERATIONS}; the peers are lossless",
         ["Run", "ms", *(f"× {peer}" for peer in peers), "Least cost", "Least emission"],

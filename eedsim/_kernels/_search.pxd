@@ -1,6 +1,5 @@
-"""Inline helpers of the evolutionary kernels: arrays without buffer overhead, dominance, and random numbers."""
+"""Inline helpers of the evolutionary kernels: dominance and random numbers."""
 
-cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport log, sqrt
 from libc.stdint cimport int64_t, uint64_t
@@ -13,22 +12,6 @@ cdef extern from "numpy/random/bitgen.h":
 
 
 ctypedef uint64_t Random  # the state of SplitMix64, which the compiler can inline as it cannot a call into NumPy
-
-
-cdef inline cnp.ndarray new_indices(cnp.npy_intp count):
-    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INTP, 0)
-
-
-cdef inline cnp.ndarray new_zeros(cnp.npy_intp count):
-    return cnp.PyArray_ZEROS(1, &count, cnp.NPY_DOUBLE, 0)
-
-
-cdef inline Py_ssize_t* indices_of(cnp.ndarray array) noexcept:
-    return <Py_ssize_t*> cnp.PyArray_DATA(array)
-
-
-cdef inline double* floats_of(cnp.ndarray array) noexcept:
-    return <double*> cnp.PyArray_DATA(array)
 
 
 cdef inline bint covers(const double* one, const double* other, Py_ssize_t columns) noexcept nogil:

@@ -1,6 +1,11 @@
-"""A stable merge sort of row numbers. It takes linear time on sorted input, and NaN cannot lead it astray."""
+"""A stable sort of row numbers: O(n log n), linear on sorted or evenly spread input, and not led astray by NaN."""
 
-from libc.string cimport memcpy
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+cdef enum:
+    FEW = 8  # rows that are sorted by insertion
+    SOME = 512  # rows that are dealt into buckets, whose work space is on the stack
 
 
 cdef struct Table:
@@ -22,15 +27,58 @@ cdef inline bint precedes(Table table, Py_ssize_t one, Py_ssize_t other) noexcep
     return first[column] < second[column]
 
 
+cdef inline void insert_rows(Table table, Py_ssize_t* rows, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t next, place, row
+    for next in range(1, count):
+        place, row = next, rows[next]
+        while place and precedes(table, row, rows[place - 1]):
+            rows[place] = rows[place - 1]
+            place -= 1
+        rows[place] = row
+
+
+cdef inline bint deal_rows(Table table, Py_ssize_t* rows, Py_ssize_t count) noexcept nogil:
+    """Sort up to SOME rows through equal buckets of the first column, unless they would crowd into a few."""
+    cdef int[2 * SOME + 1] start
+    cdef int[SOME] bucket
+    cdef Py_ssize_t[SOME] given
+    cdef double low = INFINITY, high = -INFINITY, key, scale
+    cdef Py_ssize_t place, buckets = 2 * count, pairs = 0
+    for place in range(count):
+        key = row_of(table, rows[place])[0]
+        low, high = min(low, key), max(high, key if key < INFINITY else high)
+    scale = (buckets - 1) / (high - low)
+    memset(start, 0, (buckets + 1) * sizeof(int))
+    for place in range(count):
+        key = (row_of(table, rows[place])[0] - low) * scale
+        bucket[place] = <int> key if 0 <= key < buckets else buckets - 1
+        pairs += start[bucket[place] + 1]
+        start[bucket[place] + 1] += 1
+    if pairs > FEW * count or not 0 < scale < INFINITY:
+        return False
+    for place in range(buckets):
+        start[place + 1] += start[place]
+    memcpy(given, rows, count * sizeof(Py_ssize_t))
+    for place in range(count):
+        rows[start[bucket[place]]] = given[place]
+        start[bucket[place]] += 1
+    insert_rows(table, rows, count)
+    return True
+
+
 cdef inline void sort_rows(Table table, Py_ssize_t* rows, Py_ssize_t count, Py_ssize_t* spare) noexcept nogil:
     """Sort `rows`, with room for count / 2 more in `spare`."""
-    cdef Py_ssize_t half = count // 2, left = 0, right = half, out = 0
+    cdef Py_ssize_t half = count // 2, left = 0, right = half, out = 0, ordered = 1
     cdef bint from_right
-    if count < 2:
+    if count <= FEW:
+        insert_rows(table, rows, count)
         return
-    if count > 2:
-        sort_rows(table, rows, half, spare)
-        sort_rows(table, rows + half, count - half, spare)
+    while ordered < count and not precedes(table, rows[ordered], rows[ordered - 1]):
+        ordered += 1
+    if ordered == count or (count <= SOME and deal_rows(table, rows, count)):
+        return
+    sort_rows(table, rows, half, spare)
+    sort_rows(table, rows + half, count - half, spare)
     if not precedes(table, rows[half], rows[half - 1]):
         return
     memcpy(spare, rows, half * sizeof(Py_ssize_t))

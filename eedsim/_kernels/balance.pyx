@@ -6,9 +6,12 @@ range; if those ranges cannot meet the demand, the unit with the narrowest zone 
 """
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
-import numpy as np
+from eedsim._kernels._arrays cimport floats_of, new_floats, new_table
+
+cnp.import_array()
 
 cdef double BALANCED = 1e-10  # MW
 cdef double ROUNDING = 4e-15  # of the demand
@@ -55,16 +58,15 @@ cdef class Ranges:
 
         `demand` has one value, or one a row. A row that is not finite comes back as NaN.
         """
-        result = np.empty((dispatch.shape[0], self.units))
-        cdef double[:, ::1] out = result
-        cdef double[:, ::1] scratch = np.empty((3, self.units))
-        cdef Row row = new_row(scratch[0], linear, quadratic)
+        result, scratch = new_table(dispatch.shape[0], self.units), new_table(3, self.units)
+        cdef double* out = floats_of(result)
+        cdef Row row = new_row(self.units, floats_of(scratch), linear, quadratic)
         cdef Py_ssize_t r, unit
         cdef double checksum
-        row.low, row.high = &scratch[1, 0], &scratch[2, 0]
+        row.low, row.high = row.delivery + self.units, row.delivery + 2 * self.units
         with nogil:
-            for r in range(out.shape[0]):
-                row.p = &out[r, 0]
+            for r in range(dispatch.shape[0]):
+                row.p = out + r * self.units
                 row.demand = demand[r if demand.shape[0] > 1 else 0]
                 checksum = row.demand * 0
                 for unit in range(self.units):
@@ -83,12 +85,12 @@ cdef class Ranges:
 
     def distance(self, const double[:, ::1] dispatch not None):
         """How far each row's units are from their nearest ranges, summed, in MW."""
-        result = np.empty(dispatch.shape[0])
-        cdef double[::1] out = result
+        result = new_floats(dispatch.shape[0])
+        cdef double* out = floats_of(result)
         cdef Py_ssize_t r, unit, k
         cdef double total, p
         with nogil:
-            for r in range(out.shape[0]):
+            for r in range(dispatch.shape[0]):
                 total = 0
                 for unit in range(self.units):
                     p = dispatch[r, unit]
@@ -144,30 +146,33 @@ def by_slack(
     const double[:, ::1] quadratic=None,
 ):
     """Like Ranges.balance, but only the slack unit moves, and without limits. It is NaN if no output will do."""
-    result = np.empty((dispatch.shape[0], dispatch.shape[1]))
-    cdef double[:, ::1] out = result
-    cdef double[::1] delivery = np.empty(dispatch.shape[1])
-    cdef Row row = new_row(delivery, linear, quadratic)
+    result, scratch = new_table(dispatch.shape[0], dispatch.shape[1]), new_floats(dispatch.shape[1])
+    cdef double* out = floats_of(result)
+    cdef Row row = new_row(dispatch.shape[1], floats_of(scratch), linear, quadratic)
     cdef Py_ssize_t r, unit
     cdef double shortfall, own, curvature = 0 if row.quadratic == NULL else quadratic[slack, slack]
     with nogil:
-        for r in range(out.shape[0]):
-            row.p = &out[r, 0]
+        for r in range(dispatch.shape[0]):
+            row.p = out + r * row.units
             for unit in range(row.units):
                 row.p[unit] = dispatch[r, unit]
             row.p[slack] = 0
             shortfall = demand[r if demand.shape[0] > 1 else 0] - delivered(&row)
             if row.linear != NULL:
                 # The slack's own output p adds loss: curvature·p² − own·p + shortfall = 0. The smaller root holds.
-                own = delivery[slack]
+                own = row.delivery[slack]
                 shortfall = 2 * shortfall / (own + sqrt(own * own - 4 * curvature * shortfall))
             row.p[slack] = shortfall
     return result
 
 
-cdef inline Row new_row(double[::1] delivery, const double[::1] linear, const double[:, ::1] quadratic) noexcept:
-    cdef Row row = Row(delivery.shape[0], NULL, NULL, NULL, &delivery[0], 0, NULL, NULL)
-    delivery[:] = 1
+cdef inline Row new_row(
+    Py_ssize_t units, double* delivery, const double[::1] linear, const double[:, ::1] quadratic
+) noexcept:
+    cdef Row row = Row(units, NULL, NULL, NULL, delivery, 0, NULL, NULL)
+    cdef Py_ssize_t unit
+    for unit in range(units):
+        delivery[unit] = 1
     if linear is not None:
         row.linear = &linear[0]
     if quadratic is not None:

@@ -7,7 +7,7 @@ objective's range. It is infinite at either end of an objective that varies.
 cimport numpy as cnp
 from libc.math cimport INFINITY
 
-from eedsim._kernels._search cimport floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._arrays cimport floats_of, indices_of, new_indices, new_zeros
 from eedsim._kernels._sorting cimport Table, row_of, sort_rows
 from eedsim._kernels.dominance cimport sort_into_fronts
 

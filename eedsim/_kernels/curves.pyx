@@ -5,12 +5,18 @@ valve amplitude, valve frequency, exp scale, exp rate, and a multiplier of the p
 """
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport exp, fabs, sin
+
+from eedsim._kernels._arrays cimport floats_of, new_table
 
 import numpy as np
 
+cnp.import_array()
+
 cdef enum:
     TAIL = 5
+    BLOCK = 128  # rows evaluated together
 
 
 @cython.final
@@ -37,20 +43,21 @@ cdef class Curves:
 
     def totals(self, const double[:, ::1] dispatch not None, const double[:, :, :, ::1] coefficients=None):
         """Each curve summed over the units, shape (rows, curves). `coefficients` gives each row its own."""
-        cdef Py_ssize_t row, curve, unit
-        cdef double total
-        cdef const double* terms
+        cdef Py_ssize_t rows = dispatch.shape[0], curves = self.coefficients.shape[0], row, block
         cdef bint own = coefficients is not None
-        result = np.empty((dispatch.shape[0], self.coefficients.shape[0]))
-        cdef double[:, ::1] out = result
+        result = new_table(rows, curves)
+        cdef double* out = floats_of(result)
         with nogil:
-            for row in range(out.shape[0]):
-                for curve in range(out.shape[1]):
-                    total = 0
-                    for unit in range(dispatch.shape[1]):
-                        terms = &coefficients[row, curve, unit, 0] if own else &self.coefficients[curve, unit, 0]
-                        total += self.value(terms, curve, unit, dispatch[row, unit])
-                    out[row, curve] = total
+            if curves and own:
+                for row in range(rows):
+                    self.add_up(&coefficients[row, 0, 0, 0], &dispatch[row, 0], 1, out + row * curves)
+            elif curves:
+                for block in range((rows + BLOCK - 1) // BLOCK):
+                    row = block * BLOCK
+                    self.add_up(
+                        &self.coefficients[0, 0, 0], &dispatch[row, 0], min(rows - row, <Py_ssize_t> BLOCK),
+                        out + row * curves
+                    )
         return result
 
     def by_unit(self, const double[:, ::1] dispatch not None):
@@ -62,24 +69,51 @@ cdef class Curves:
             for row in range(out.shape[0]):
                 for curve in range(out.shape[1]):
                     for unit in range(out.shape[2]):
-                        out[row, curve, unit] = self.value(
-                            &self.coefficients[curve, unit, 0], curve, unit, dispatch[row, unit]
+                        self.evaluate(
+                            &self.coefficients[curve, unit, 0], curve, unit, &dispatch[row, unit],
+                            &out[row, curve, unit], 1
                         )
         return result
 
-    cdef inline double value(self, const double* terms, Py_ssize_t curve, Py_ssize_t unit, double p) noexcept nogil:
-        cdef Py_ssize_t power, width = self.coefficients.shape[2] - TAIL
+    cdef inline void add_up(
+        self, const double* coefficients, const double* dispatch, Py_ssize_t count, double* totals
+    ) noexcept nogil:
+        """The totals of up to BLOCK rows that share their coefficients."""
+        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1], row, curve, unit
+        cdef Py_ssize_t terms = self.coefficients.shape[2]
+        cdef double[BLOCK] outputs, values, sums
+        for curve in range(curves):
+            for row in range(count):
+                sums[row] = 0
+            for unit in range(units):
+                for row in range(count):
+                    outputs[row] = dispatch[row * units + unit]
+                self.evaluate(coefficients + (curve * units + unit) * terms, curve, unit, outputs, values, count)
+                for row in range(count):
+                    sums[row] += values[row]
+            for row in range(count):
+                totals[row * curves + curve] = sums[row]
+
+    cdef inline void evaluate(
+        self, const double* terms, Py_ssize_t curve, Py_ssize_t unit, const double* p, double* value, Py_ssize_t count
+    ) noexcept nogil:
+        """One unit's curve at `count` outputs, a term at a time so that the loops have no branches."""
+        cdef Py_ssize_t k, power, width = self.coefficients.shape[2] - TAIL
         cdef const double* tail = terms + width
-        cdef double total = terms[width - 1]
+        for k in range(count):
+            value[k] = terms[width - 1]
         for power in range(width - 2, -1, -1):
-            total = total * p + terms[power]
+            for k in range(count):
+                value[k] = value[k] * p[k] + terms[power]
         if tail[0] != 0:
-            total += fabs(tail[0] * sin(tail[1] * (self.p_min[unit] - p)))
+            for k in range(count):
+                value[k] += fabs(tail[0] * sin(tail[1] * (self.p_min[unit] - p[k])))
         if tail[2] != 0:
-            total += tail[2] * exp(tail[3] * p)
+            for k in range(count):
+                value[k] += tail[2] * exp(tail[3] * p[k])
         if tail[4] != 0:
-            total += tail[4] * self.interpolate(curve * self.coefficients.shape[1] + unit, p)
-        return total
+            for k in range(count):
+                value[k] += tail[4] * self.interpolate(curve * self.coefficients.shape[1] + unit, p[k])
 
     cdef inline double interpolate(self, Py_ssize_t which, double p) noexcept nogil:
         cdef Py_ssize_t k = self.first_point[which], last_segment = self.first_point[which + 1] - 2

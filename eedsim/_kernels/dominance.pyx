@@ -8,7 +8,8 @@ latest member need be asked, which makes the whole sort O(n log n).
 cimport numpy as cnp
 from libc.math cimport NAN
 
-from eedsim._kernels._search cimport beats, covers, dominates, indices_of, new_indices
+from eedsim._kernels._arrays cimport flags_of, indices_of, new_flags, new_indices
+from eedsim._kernels._search cimport beats, covers, dominates
 from eedsim._kernels._sorting cimport Table, precedes, row_of, sort_rows
 
 cnp.import_array()
@@ -190,11 +191,10 @@ def pairwise(
     const double[:, ::1] other_objectives, const double[::1] other_violation
 ):
     """Whether each row constraint-dominates the same row of the other table."""
-    cdef cnp.npy_intp count = objectives.shape[0], row
-    wins = cnp.PyArray_EMPTY(1, &count, cnp.NPY_BOOL, 0)
-    cdef cnp.npy_bool* flags = <cnp.npy_bool*> cnp.PyArray_DATA(wins)
+    cdef Py_ssize_t count = objectives.shape[0], row
+    wins = new_flags(count)
     for row in range(count):
-        flags[row] = beats(
+        flags_of(wins)[row] = beats(
             &objectives[row, 0], violation[row], &other_objectives[row, 0], other_violation[row], objectives.shape[1]
         )
     return wins

@@ -3,7 +3,8 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
-from eedsim._kernels._search cimport covers, floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._arrays cimport floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._search cimport covers
 from eedsim._kernels._sorting cimport Table
 from eedsim._kernels.dominance cimport sort_into_fronts
 

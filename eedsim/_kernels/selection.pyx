@@ -3,18 +3,8 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
-from eedsim._kernels._search cimport (
-    Random,
-    beats,
-    below,
-    floats_of,
-    indices_of,
-    new_indices,
-    new_zeros,
-    seeded_from,
-    shuffle_head,
-    uniform,
-)
+from eedsim._kernels._arrays cimport floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._search cimport Random, beats, below, seeded_from, shuffle_head, uniform
 
 cnp.import_array()
 

@@ -6,16 +6,8 @@ The formulas are in the docstrings of the operators that call these.
 cimport numpy as cnp
 from libc.math cimport ceil, copysign, fabs, log, log1p, pow, powf
 
-from eedsim._kernels._search cimport (
-    Random,
-    below,
-    indices_of,
-    new_indices,
-    normal,
-    seeded_from,
-    shuffle_head,
-    uniform,
-)
+from eedsim._kernels._arrays cimport floats_of, indices_of, new_floats, new_indices
+from eedsim._kernels._search cimport Random, below, normal, seeded_from, shuffle_head, uniform
 
 cnp.import_array()
 
@@ -40,9 +32,11 @@ cdef inline double raised(double base, double power) noexcept nogil:
     return result
 
 
-cdef inline double root(double value, double degree) noexcept nogil:
+cdef void take_roots(double* values, Py_ssize_t count, double degree) noexcept nogil:
     """In single precision, which is ample for the relative size of a random step."""
-    return powf(<float> value, <float> (1 / degree))
+    cdef Py_ssize_t k
+    for k in range(count):
+        values[k] = powf(<float> values[k], <float> (1 / degree))
 
 
 cdef struct Sites:  # the entries of a table that mutate
@@ -62,7 +56,8 @@ cdef inline bint advance(Sites* sites) noexcept nogil:
     if not 0 <= gap < sites.entries - sites.entry - 1:
         return False
     sites.entry += 1 + <Py_ssize_t> gap
-    sites.row, sites.unit = sites.entry // sites.units, sites.entry % sites.units
+    sites.row = <Py_ssize_t> (<double> sites.entry / sites.units)  # exact, and far quicker than in integers
+    sites.unit = sites.entry - sites.row * sites.units
     return True
 
 
@@ -97,30 +92,39 @@ def intermediate(
 
 
 cdef inline double spread(double draw, double half, double room, double power) noexcept nogil:
-    """A child's distance from its parents' middle, at quantile `draw` of a density cut off at `room`, the limit."""
+    """β^power at quantile `draw`, for a child β · half from its parents' middle and at most `room` from it."""
     draw *= 2 - raised(half / max(room, half), power)
-    return half * root(min(draw, 1) / min(2 - draw, 1), power)
+    return min(draw, 1) / min(2 - draw, 1)
 
 
+# The next two take each stage of their formula over all sites in turn. Site by site, the processor would wait on one
+# long chain of divisions and powers.
 def simulated_binary(
     double[:, ::1] rows, const double[::1] lower, const double[::1] upper, rng, double probability, double index
 ):
     """Bounded SBX on each unit with probability 1/2; the two new values go to the children at random."""
     cdef Random source = seeded_from(rng)
-    cdef Py_ssize_t row, unit, swap
-    cdef double middle, half, draw, coins, low, high
+    cdef Py_ssize_t row, unit, swap, k, count = 0, most = rows.shape[0] // 2 * rows.shape[1]
+    cdef double middle, half, draw
+    site_array, beta_array = new_indices(2 * most), new_floats(2 * most)
+    cdef Py_ssize_t* site = indices_of(site_array)
+    cdef double* beta = floats_of(beta_array)
     for row in range(0, rows.shape[0] - 1, 2):
-        if uniform(&source) >= probability:
-            continue
-        for unit in range(rows.shape[1]):
-            coins = uniform(&source)
-            half = 0.5 * fabs(rows[row, unit] - rows[row + 1, unit])
-            if coins < 0.5 and half > SAME:
-                middle, draw, swap = 0.5 * (rows[row, unit] + rows[row + 1, unit]), uniform(&source), coins < 0.25
-                low = middle - spread(draw, half, middle - lower[unit], index + 1)
-                high = middle + spread(draw, half, upper[unit] - middle, index + 1)
-                rows[row + swap, unit] = clip(low, lower[unit], upper[unit])
-                rows[row + 1 - swap, unit] = clip(high, lower[unit], upper[unit])
+        if uniform(&source) < probability:
+            for unit in range(rows.shape[1]):
+                site[count], site[count + 1] = row, unit
+                count += 2 * ((uniform(&source) < 0.5) & (fabs(rows[row, unit] - rows[row + 1, unit]) > SAME))
+    for k in range(0, count, 2):
+        row, unit, draw = site[k], site[k + 1], uniform(&source)
+        middle, half = 0.5 * (rows[row, unit] + rows[row + 1, unit]), 0.5 * fabs(rows[row, unit] - rows[row + 1, unit])
+        beta[k] = spread(draw, half, middle - lower[unit], index + 1)
+        beta[k + 1] = spread(draw, half, upper[unit] - middle, index + 1)
+    take_roots(beta, count, index + 1)
+    for k in range(0, count, 2):
+        row, unit, swap = site[k], site[k + 1], uniform(&source) < 0.5
+        middle, half = 0.5 * (rows[row, unit] + rows[row + 1, unit]), 0.5 * fabs(rows[row, unit] - rows[row + 1, unit])
+        rows[row + swap, unit] = clip(middle - half * beta[k], lower[unit], upper[unit])
+        rows[row + 1 - swap, unit] = clip(middle + half * beta[k + 1], lower[unit], upper[unit])
 
 
 def polynomial(
@@ -128,15 +132,25 @@ def polynomial(
 ):
     """Bounded polynomial mutation."""
     cdef Sites at = sites_in(rows, seeded_from(rng), probability)
-    cdef double low, high, value, draw, sign, behind
+    cdef Py_ssize_t row, unit, k, count = 0
+    cdef double low, high, draw, sign, behind
+    site_array, work_array = new_indices(2 * at.entries), new_floats(2 * at.entries)
+    cdef Py_ssize_t* site = indices_of(site_array)
+    cdef double* reach = floats_of(work_array)  # the range, signed
+    cdef double* rest = reach + at.entries  # 1 - δ
     while advance(&at):
-        low, high = lower[at.unit], upper[at.unit]
-        if high > low:
-            value, draw = clip(rows[at.row, at.unit], low, high), 2 * uniform(&at.source)
-            sign, draw = copysign(1, draw - 1), min(draw, 2 - draw)
-            behind = max(0.5 + sign * (value - 0.5 * (low + high)) / (high - low), 0)  # of the range
-            value += sign * (high - low) * (1 - root(draw + (1 - draw) * raised(behind, index + 1), index + 1))
-            rows[at.row, at.unit] = clip(value, low, high)
+        site[2 * count], site[2 * count + 1] = at.row, at.unit
+        count += upper[at.unit] > lower[at.unit]
+    for k in range(count):
+        row, unit, draw = site[2 * k], site[2 * k + 1], 2 * uniform(&at.source)
+        low, high, sign, draw = lower[unit], upper[unit], copysign(1, draw - 1), min(draw, 2 - draw)
+        rows[row, unit] = clip(rows[row, unit], low, high)
+        behind = max(0.5 + sign * (rows[row, unit] - 0.5 * (low + high)) / (high - low), 0)  # of the range
+        reach[k], rest[k] = sign * (high - low), draw + (1 - draw) * raised(behind, index + 1)
+    take_roots(rest, count, index + 1)
+    for k in range(count):
+        row, unit = site[2 * k], site[2 * k + 1]
+        rows[row, unit] = clip(rows[row, unit] + reach[k] * (1 - rest[k]), lower[unit], upper[unit])
 
 
 def nonuniform(

@@ -1,8 +1,11 @@
 """The last step of an evaluation: balance, total violation and feasibility."""
 
+cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
-import numpy as np
+from eedsim._kernels._arrays cimport flags_of, floats_of, new_flags, new_floats
+
+cnp.import_array()
 
 
 def judge(
@@ -20,10 +23,9 @@ def judge(
     tolerance, over the demand, plus network_violation (which may be None). A row in which anything is not finite gets
     infinite objectives and violation.
     """
-    mismatch_array = np.empty(dispatch.shape[0])
-    feasible_array = np.empty(dispatch.shape[0], np.bool_)
-    cdef double[::1] mismatch = mismatch_array
-    cdef unsigned char[::1] feasible = feasible_array
+    mismatch_array, feasible_array = new_floats(dispatch.shape[0]), new_flags(dispatch.shape[0])
+    cdef double* mismatch = floats_of(mismatch_array)
+    cdef cnp.npy_bool* feasible = flags_of(feasible_array)
     cdef bint has_network = network_violation is not None
     cdef double total, checksum, scale = max(fabs(demand), 1.0)
     cdef Py_ssize_t row, column

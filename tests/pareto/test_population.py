@@ -16,6 +16,32 @@ def test_ranks_agree_with_pymoo(points):
     assert numbered(points).ranks().tolist() == expected.tolist()
 
 
+@pytest.mark.parametrize("count", [8, 9, 100, 512, 513, 3000])
+@pytest.mark.parametrize(
+    "spread",
+    [
+        lambda even: even,
+        np.sort,
+        lambda even: np.sort(even)[::-1],
+        lambda even: np.round(even * len(even) / 3),
+        lambda even: np.round(even),
+        lambda even: np.exp(600 * even),
+        lambda even: 1.7e308 * (2 * even - 1),
+        lambda even: 1e-320 * even,
+        lambda even: np.where(even < 0.05, np.inf, even),
+    ],
+    ids=["even", "rising", "falling", "ties", "two values", "skewed", "huge", "subnormal", "some infinite"],
+)
+def test_points_are_ordered_however_they_are_spread(count, spread):
+    values = spread(np.random.default_rng(count).random(count))
+    expected = np.unique(values, return_inverse=True)[1]
+    np.testing.assert_array_equal(numbered(values[:, None]).ranks(), expected)
+    # Of equal points the first is kept, so the sort must be stable.
+    first = np.unique(values, return_index=True)[1]
+    kept = numbered(np.column_stack([values, -values])).nondominated().dispatch[:, 0]
+    np.testing.assert_array_equal(kept, first[np.isfinite(values[first])])
+
+
 def test_infeasible_points_rank_last_by_violation():
     points = [[0, 0], [5, 5], [0, 0], [6, 6], [0, 0], [np.nan, 0], [0, 0]]
     population = numbered(points, [2, 0, 1, 0, 2, 0, np.nan])
