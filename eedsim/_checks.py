@@ -12,10 +12,9 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eedsim._kernels.batches import is_batch, is_clean
 from eedsim._typing import Floats
 from eedsim.errors import InputError
-
-_FLOAT64 = np.dtype(np.float64)
 
 
 def check_choice(name: str, value: object, allowed: Collection[str]) -> str:
@@ -77,8 +76,8 @@ def check_flag(name: str, value: object) -> bool:
 
 def check_floats(name: str, value: ArrayLike) -> Floats:
     """A C-contiguous float64 array. It is the caller's own array where that already fits, so never write to it."""
-    if type(value) is np.ndarray and value.dtype is _FLOAT64 and (flags := value.flags).c_contiguous and flags.aligned:
-        return value  # a dozen times a generation
+    if is_clean(value):
+        return value
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiubO" and value is not None:
@@ -91,6 +90,8 @@ def check_floats(name: str, value: ArrayLike) -> Floats:
 
 def check_rows(name: str, value: ArrayLike, columns: int, column_is: str) -> Floats:
     """A batch of shape (rows, columns), from that shape or from a single row."""
+    if is_batch(value, columns):
+        return value
     array = check_floats(name, value)
     if array.ndim not in (1, 2) or array.shape[-1] != columns:
         raise InputError(

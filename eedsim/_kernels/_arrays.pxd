@@ -1,6 +1,39 @@
-"""New arrays through NumPy's C interface. On a small batch np.empty and a typed view cost more than the loop."""
+"""Arrays through NumPy's C interface, for the kernels of a generation.
+
+On a hundred rows np.empty and typed views would cost more than the loops.
+"""
 
 cimport numpy as cnp
+
+
+cdef inline bint is_floats(object value) noexcept:
+    """Whether it is a plain, aligned, C-contiguous array of native float64."""
+    return (
+        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(value)
+    )
+
+
+cdef inline double* floats_in(object array, Py_ssize_t size) except NULL:
+    """The data of such an array, which must have that many elements."""
+    if not is_floats(array) or cnp.PyArray_SIZE(array) != size:
+        raise ValueError(f"a kernel needs a C-contiguous array of {size} float64")
+    return floats_of(array)
+
+
+cdef struct Matrix:
+    double* values
+    Py_ssize_t rows, columns
+
+
+cdef inline Matrix matrix_in(object array) except *:
+    """Likewise, for two dimensions."""
+    if not is_floats(array) or cnp.PyArray_NDIM(array) != 2:
+        raise ValueError("a kernel needs a C-contiguous matrix of float64")
+    return Matrix(floats_of(array), cnp.PyArray_DIM(array, 0), cnp.PyArray_DIM(array, 1))
+
+
+cdef inline double* row_at(Matrix matrix, Py_ssize_t row) noexcept nogil:
+    return matrix.values + row * matrix.columns
 
 
 cdef inline cnp.ndarray new_indices(cnp.npy_intp count):
@@ -19,7 +52,7 @@ cdef inline cnp.ndarray new_zeros(cnp.npy_intp count):
     return cnp.PyArray_ZEROS(1, &count, cnp.NPY_DOUBLE, 0)
 
 
-cdef inline cnp.ndarray new_table(cnp.npy_intp rows, cnp.npy_intp columns):
+cdef inline cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns):
     return cnp.PyArray_EMPTY(2, [rows, columns], cnp.NPY_DOUBLE, 0)
 
 

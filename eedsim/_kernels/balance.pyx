@@ -9,7 +9,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
-from eedsim._kernels._arrays cimport floats_of, new_floats, new_table
+from eedsim._kernels._arrays cimport Matrix, floats_in, floats_of, matrix_in, new_floats, new_matrix, row_at
 
 cnp.import_array()
 
@@ -47,33 +47,30 @@ cdef class Ranges:
         self.first = first
         self.units = len(first) - 1
 
-    def balance(
-        self,
-        const double[:, ::1] dispatch not None,
-        const double[::1] demand not None,
-        const double[::1] linear=None,
-        const double[:, ::1] quadratic=None,
-    ):
+    def balance(self, dispatch, demand, linear=None, quadratic=None):
         """A copy of each row within the ranges and, if they allow, with ΣP = demand + linear·P + Pᵀ·quadratic·P.
 
         `demand` has one value, or one a row. A row that is not finite comes back as NaN.
         """
-        result, scratch = new_table(dispatch.shape[0], self.units), new_table(3, self.units)
+        cdef Py_ssize_t r, unit, rows = len(dispatch)
+        cdef const double* given = floats_in(dispatch, rows * self.units)
+        cdef bint by_row = len(demand) != 1
+        cdef const double* demands = floats_in(demand, rows if by_row else 1)
+        result, scratch = new_matrix(rows, self.units), new_matrix(3, self.units)
         cdef double* out = floats_of(result)
         cdef Row row = new_row(self.units, floats_of(scratch), linear, quadratic)
-        cdef Py_ssize_t r, unit
         cdef double checksum
         row.low, row.high = row.delivery + self.units, row.delivery + 2 * self.units
         with nogil:
-            for r in range(dispatch.shape[0]):
+            for r in range(rows):
                 row.p = out + r * self.units
-                row.demand = demand[r if demand.shape[0] > 1 else 0]
+                row.demand = demands[r * by_row]
                 checksum = row.demand * 0
                 for unit in range(self.units):
-                    checksum += dispatch[r, unit] * 0
+                    checksum += given[r * self.units + unit] * 0
                     row.low[unit] = self.ranges[self.first[unit], 0]
                     row.high[unit] = self.ranges[self.first[unit + 1] - 1, 1]
-                    row.p[unit] = min(max(dispatch[r, unit], row.low[unit]), row.high[unit])
+                    row.p[unit] = min(max(given[r * self.units + unit], row.low[unit]), row.high[unit])
                 if not isfinite(checksum):
                     for unit in range(self.units):
                         row.p[unit] = NAN
@@ -83,18 +80,20 @@ cdef class Ranges:
                     self.leave_zones(&row)
         return result
 
-    def distance(self, const double[:, ::1] dispatch not None):
+    def distance(self, dispatch):
         """How far each row's units are from their nearest ranges, summed, in MW."""
-        result = new_floats(dispatch.shape[0])
+        cdef Py_ssize_t r, unit, k, rows = len(dispatch)
+        cdef const double* given = floats_in(dispatch, rows * self.units)
+        cdef bint has_zones = self.ranges.shape[0] > self.units
+        result = new_floats(rows)
         cdef double* out = floats_of(result)
-        cdef Py_ssize_t r, unit, k
         cdef double total, p
         with nogil:
-            for r in range(dispatch.shape[0]):
+            for r in range(rows):
                 total = 0
                 for unit in range(self.units):
-                    p = dispatch[r, unit]
-                    k = self.nearest(unit, p)
+                    p = given[r * self.units + unit]
+                    k = self.nearest(unit, p) if has_zones else unit
                     total += max(0.0, max(self.ranges[k, 0] - p, p - self.ranges[k, 1]))
                 out[r] = total
         return result
@@ -138,26 +137,21 @@ cdef class Ranges:
             shortfall = spread(row)
 
 
-def by_slack(
-    const double[:, ::1] dispatch not None,
-    Py_ssize_t slack,
-    const double[::1] demand not None,
-    const double[::1] linear=None,
-    const double[:, ::1] quadratic=None,
-):
+def by_slack(dispatch, Py_ssize_t slack, demand, linear=None, quadratic=None):
     """Like Ranges.balance, but only the slack unit moves, and without limits. It is NaN if no output will do."""
-    result, scratch = new_table(dispatch.shape[0], dispatch.shape[1]), new_floats(dispatch.shape[1])
-    cdef double* out = floats_of(result)
-    cdef Row row = new_row(dispatch.shape[1], floats_of(scratch), linear, quadratic)
-    cdef Py_ssize_t r, unit
-    cdef double shortfall, own, curvature = 0 if row.quadratic == NULL else quadratic[slack, slack]
+    result = dispatch.copy()
+    cdef Matrix out = matrix_in(result)
+    cdef bint by_row = len(demand) != 1
+    cdef const double* demands = floats_in(demand, out.rows if by_row else 1)
+    scratch = new_floats(out.columns)
+    cdef Row row = new_row(out.columns, floats_of(scratch), linear, quadratic)
+    cdef Py_ssize_t r
+    cdef double shortfall, own, curvature = 0 if row.quadratic == NULL else row.quadratic[slack * row.units + slack]
     with nogil:
-        for r in range(dispatch.shape[0]):
-            row.p = out + r * row.units
-            for unit in range(row.units):
-                row.p[unit] = dispatch[r, unit]
+        for r in range(out.rows):
+            row.p = row_at(out, r)
             row.p[slack] = 0
-            shortfall = demand[r if demand.shape[0] > 1 else 0] - delivered(&row)
+            shortfall = demands[r * by_row] - delivered(&row)
             if row.linear != NULL:
                 # The slack's own output p adds loss: curvature·p² − own·p + shortfall = 0. The smaller root holds.
                 own = row.delivery[slack]
@@ -166,17 +160,15 @@ def by_slack(
     return result
 
 
-cdef inline Row new_row(
-    Py_ssize_t units, double* delivery, const double[::1] linear, const double[:, ::1] quadratic
-) noexcept:
+cdef inline Row new_row(Py_ssize_t units, double* delivery, linear, quadratic) except *:
     cdef Row row = Row(units, NULL, NULL, NULL, delivery, 0, NULL, NULL)
     cdef Py_ssize_t unit
     for unit in range(units):
         delivery[unit] = 1
     if linear is not None:
-        row.linear = &linear[0]
+        row.linear = floats_in(linear, units)
     if quadratic is not None:
-        row.quadratic = &quadratic[0, 0]
+        row.quadratic = floats_in(quadratic, units * units)
     return row
 
 

@@ -7,7 +7,7 @@ objective's range. It is infinite at either end of an objective that varies.
 cimport numpy as cnp
 from libc.math cimport INFINITY
 
-from eedsim._kernels._arrays cimport floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._arrays cimport Matrix, floats_in, floats_of, indices_of, matrix_in, new_indices, new_zeros
 from eedsim._kernels._sorting cimport Table, row_of, sort_rows
 from eedsim._kernels.dominance cimport sort_into_fronts
 
@@ -57,15 +57,16 @@ def distances(const double[:, ::1] objectives):
     return distance
 
 
-def survivors(const double[:, ::1] objectives, const double[::1] violation, Py_ssize_t size):
+def survivors(objectives, violation, Py_ssize_t size):
     """NSGA-II's selection: whole fronts while they fit, then the least crowded of the next.
 
     Returns the rows, and for each a positive fitness that orders them as the crowded comparison does.
     """
-    cdef Py_ssize_t count = objectives.shape[0], columns = objectives.shape[1]
+    cdef Matrix points = matrix_in(objectives)
+    cdef Py_ssize_t count = points.rows
     if not 1 <= size <= count:
         raise ValueError(f"cannot keep {size} of {count} points")
-    cdef Table table = Table(&objectives[0, 0], columns, columns)
+    cdef Table table = Table(points.values, points.columns, points.columns)
     chosen_array, fitness_array = new_indices(size), new_zeros(size)
     work_array, distance_array = new_indices(5 * count), new_zeros(count)
     cdef Py_ssize_t* chosen = indices_of(chosen_array)
@@ -76,7 +77,7 @@ def survivors(const double[:, ::1] objectives, const double[::1] violation, Py_s
     cdef Py_ssize_t* work = order + count
     cdef Py_ssize_t start = 0, end = 0, place, row, kept = 0
 
-    sort_into_fronts(table, &violation[0], count, True, rank, order, work)
+    sort_into_fronts(table, floats_in(violation, count), count, True, rank, order, work)
     while end < size:
         start = end
         while end < count and rank[order[end]] == rank[order[start]]:

@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport exp, fabs, sin
 
-from eedsim._kernels._arrays cimport floats_of, new_table
+from eedsim._kernels._arrays cimport floats_in, floats_of, new_matrix
 
 import numpy as np
 
@@ -41,21 +41,23 @@ cdef class Curves:
         self.points = points
         self.first_point = first_point
 
-    def totals(self, const double[:, ::1] dispatch not None, const double[:, :, :, ::1] coefficients=None):
+    def totals(self, dispatch, const double[:, :, :, ::1] coefficients=None):
         """Each curve summed over the units, shape (rows, curves). `coefficients` gives each row its own."""
-        cdef Py_ssize_t rows = dispatch.shape[0], curves = self.coefficients.shape[0], row, block
+        cdef Py_ssize_t row, block, rows = len(dispatch)
+        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1]
+        cdef const double* outputs = floats_in(dispatch, rows * units)
         cdef bint own = coefficients is not None
-        result = new_table(rows, curves)
+        result = new_matrix(rows, curves)
         cdef double* out = floats_of(result)
         with nogil:
             if curves and own:
                 for row in range(rows):
-                    self.add_up(&coefficients[row, 0, 0, 0], &dispatch[row, 0], 1, out + row * curves)
+                    self.add_up(&coefficients[row, 0, 0, 0], outputs + row * units, 1, out + row * curves)
             elif curves:
                 for block in range((rows + BLOCK - 1) // BLOCK):
                     row = block * BLOCK
                     self.add_up(
-                        &self.coefficients[0, 0, 0], &dispatch[row, 0], min(rows - row, <Py_ssize_t> BLOCK),
+                        &self.coefficients[0, 0, 0], outputs + row * units, min(rows - row, <Py_ssize_t> BLOCK),
                         out + row * curves
                     )
         return result

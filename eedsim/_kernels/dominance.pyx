@@ -8,7 +8,7 @@ latest member need be asked, which makes the whole sort O(n log n).
 cimport numpy as cnp
 from libc.math cimport NAN
 
-from eedsim._kernels._arrays cimport flags_of, indices_of, new_flags, new_indices
+from eedsim._kernels._arrays cimport Matrix, flags_of, floats_in, indices_of, matrix_in, new_flags, new_indices, row_at
 from eedsim._kernels._search cimport beats, covers, dominates
 from eedsim._kernels._sorting cimport Table, precedes, row_of, sort_rows
 
@@ -112,48 +112,47 @@ cdef Py_ssize_t keep_nondominated(
     return kept
 
 
-def ranks(const double[:, ::1] objectives, const double[::1] violation):
+def ranks(objectives, violation):
     """Each row's front, from 0. Infeasible rows follow all feasible ones, in order of violation."""
-    cdef Py_ssize_t count = objectives.shape[0], columns = objectives.shape[1]
-    rank, work = new_indices(count), new_indices(4 * count)
-    if count:
-        sort_into_fronts(
-            Table(&objectives[0, 0], columns, columns), &violation[0], count, False, indices_of(rank),
-            indices_of(work), indices_of(work) + count
-        )
+    cdef Matrix points = matrix_in(objectives)
+    rank, work = new_indices(points.rows), new_indices(4 * points.rows)
+    sort_into_fronts(
+        Table(points.values, points.columns, points.columns), floats_in(violation, points.rows), points.rows, False,
+        indices_of(rank), indices_of(work), indices_of(work) + points.rows
+    )
     return rank
 
 
-def nondominated(const double[:, ::1] objectives, const double[::1] violation, Py_ssize_t held=0):
+cdef Py_ssize_t find_nondominated(Matrix points, violation, Py_ssize_t held, Py_ssize_t* rows) except -1:
+    """Returns how many it put at the head of `rows`, which has room for twice the points."""
+    cdef Table table = Table(points.values, points.columns, points.columns)
+    cdef Py_ssize_t* work = rows + points.rows
+    cdef Py_ssize_t feasible = sort_feasible(table, floats_in(violation, points.rows), points.rows, rows, work)
+    return keep_nondominated(table, rows, feasible, held, work)
+
+
+def nondominated(objectives, violation, Py_ssize_t held=0):
     """The feasible non-dominated rows in lexicographic order, and of equal rows the first.
 
     The first `held` rows are known not to cover one another, which spares comparing them.
     """
-    cdef Py_ssize_t count = objectives.shape[0], columns = objectives.shape[1], kept
-    order, work = new_indices(count), new_indices(count)
-    if not count:
-        return order
-    cdef Table table = Table(&objectives[0, 0], columns, columns)
-    kept = sort_feasible(table, &violation[0], count, indices_of(order), indices_of(work))
-    return order[:keep_nondominated(table, indices_of(order), kept, held, indices_of(work))]
+    cdef Matrix points = matrix_in(objectives)
+    rows = new_indices(2 * points.rows)
+    return rows[:find_nondominated(points, violation, held, indices_of(rows))]
 
 
-def summary(const double[:, ::1] objectives, const double[::1] violation, Py_ssize_t held):
+def summary(objectives, violation, Py_ssize_t held):
     """The count of `nondominated` rows, and a list of each objective's least feasible value, or NaN."""
-    cdef Py_ssize_t count = objectives.shape[0], columns = objectives.shape[1], kept = 0, place, column
-    work = new_indices(2 * count)
+    cdef Matrix points = matrix_in(objectives)
+    work = new_indices(2 * points.rows)
     cdef Py_ssize_t* rows = indices_of(work)
-    cdef Table table
+    cdef Py_ssize_t place, column, kept = find_nondominated(points, violation, held, rows)
     cdef double least
-    if count:
-        table = Table(&objectives[0, 0], columns, columns)
-        kept = sort_feasible(table, &violation[0], count, rows, rows + count)
-        kept = keep_nondominated(table, rows, kept, held, rows + count)
     best = []
-    for column in range(columns):
-        least = objectives[rows[0], column] if kept else NAN
+    for column in range(points.columns):
+        least = row_at(points, rows[0])[column] if kept else NAN
         for place in range(kept):
-            least = min(least, objectives[rows[place], column])
+            least = min(least, row_at(points, rows[place])[column])
         best.append(least)
     return kept, best
 

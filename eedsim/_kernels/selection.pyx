@@ -1,14 +1,16 @@
 """Choosing parents. Each function returns `count` row numbers, from one row or more; higher fitness is better."""
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
-from eedsim._kernels._arrays cimport floats_of, indices_of, new_indices, new_zeros
+from eedsim._kernels._arrays cimport floats_in, floats_of, indices_of, new_indices, new_zeros
 from eedsim._kernels._search cimport Random, beats, below, seeded_from, shuffle_head, uniform
 
 cnp.import_array()
 
 
+@cython.final
 cdef class _Deck:
     """Deals the row numbers in random order, and starts again when all have been dealt."""
 
@@ -23,7 +25,7 @@ cdef class _Deck:
         for row in range(size):
             self.cards[row] = row
 
-    cdef Py_ssize_t deal(self, Random* source) noexcept:
+    cdef inline Py_ssize_t deal(self, Random* source) noexcept:
         if self.dealt == self.size:
             self.dealt = 0
         shuffle_head(source, self.cards + self.dealt, self.size - self.dealt, 1)
@@ -46,17 +48,18 @@ cdef Py_ssize_t spin(Random* source, const double* cumulative, Py_ssize_t rows) 
     return low
 
 
-def tournament(const double[::1] fitness, Py_ssize_t count, rng, Py_ssize_t size):
+def tournament(fitness, Py_ssize_t count, rng, Py_ssize_t size):
     """The fittest of `size` rows, drawn without replacement so that all compete equally often."""
     cdef Random source = seeded_from(rng)
-    cdef _Deck deck = _Deck(fitness.shape[0])
+    cdef const double* merit = floats_in(fitness, len(fitness))
+    cdef _Deck deck = _Deck(len(fitness))
     chosen = new_indices(count)
     cdef Py_ssize_t place, winner, rival, _
     for place in range(count):
         winner = deck.deal(&source)
         for _ in range(size - 1):
             rival = deck.deal(&source)
-            winner = rival if fitness[rival] > fitness[winner] else winner
+            winner = rival if merit[rival] > merit[winner] else winner
         indices_of(chosen)[place] = winner
     return chosen
 

@@ -46,11 +46,11 @@ class NSGA2(Genetic):
         self.mutation = part("mutation", mutation, ops.Mutation, ops.PolynomialMutation())
 
     def search(self, run: Run) -> Iterator[Population]:
-        pool = self._first_population(run)
+        pool, size = self._first_population(run), self.population
         for generation in range(self.generations + 1):
-            rows, fitness = survivors(pool.objectives, pool.violation, self.population)
+            rows, fitness = survivors(pool.objectives, pool.violation, size)
             population = pool._take(rows)
             yield population
             if generation < self.generations:
-                parents = self.selection(population, fitness, self.population, run.rng)
+                parents = self.selection(population, fitness, size, run.rng)
                 pool = population + self._offspring(run, population.dispatch.take(parents, 0), generation + 1)

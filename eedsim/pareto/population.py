@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eedsim._checks import check_floats
 from eedsim._kernels import dominance
+from eedsim._kernels.batches import joined, taken
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
 from eedsim.pareto._arrays import check_details, check_kind, check_table
@@ -93,9 +94,9 @@ class Population:
     def __add__(self, other: "Population") -> "Population":
         self._require_like(other)
         return unchecked(
-            np.concatenate((self._objectives, other._objectives)),
-            np.concatenate((self._dispatch, other._dispatch)),
-            np.concatenate((self._violation, other._violation)),
+            joined(self._objectives, other._objectives),
+            joined(self._dispatch, other._dispatch),
+            joined(self._violation, other._violation),
             self._joined_details(other) if self._details or other._details else {},
         )
 
@@ -104,9 +105,9 @@ class Population:
 
     def _take(self, rows: Integers) -> "Population":
         return unchecked(
-            self._objectives.take(rows, 0),
-            self._dispatch.take(rows, 0),
-            self._violation.take(rows),
+            taken(self._objectives, rows),
+            taken(self._dispatch, rows),
+            taken(self._violation, rows),
             self._details and {name: value.take(rows, 0) for name, value in self._details.items()},
         )
 

@@ -94,6 +94,16 @@ def test_sbx_has_its_spread_cut_off_at_each_limit(index, rng):
     assert_follows(crossed.max(axis=1) - 2, lambda beta: cdf(beta) / cdf(2.0))
 
 
+@pytest.mark.parametrize("index", [0.5, 10, 300])
+def test_sbx_takes_its_root_to_single_precision(index):
+    def spread(index):
+        pairs = children(ops.SBX(probability=1, index=index), np.random.default_rng(0), -1e30, 1e30)
+        return abs(pairs[:, 0] - pairs[:, 1]) / 2
+
+    # Far from the limits, the same draws give β to the power index + 1.
+    np.testing.assert_allclose(spread(index), spread(0) ** (1 / (index + 1)), rtol=2e-6)
+
+
 @pytest.mark.parametrize("index", [0, 2.5, 20])
 def test_polynomial_steps_are_cut_off_at_each_limit(index, rng):
     steps = (mutants(ops.PolynomialMutation(probability=1, index=index), rng) - 2) / 10

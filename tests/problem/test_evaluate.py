@@ -29,7 +29,7 @@ def test_curves_agree_with_numpy():
         breakpoints=[None, points, None],
     )
     fleet = eed.Fleet(p_min=5, p_max=[50, 50, 50], curves={"so2": curve}, in_service=[1, 1, 0])
-    a, b = np.linspace(5, 50, 19), np.linspace(50, 5, 19)
+    a, b = np.linspace(5, 50, 301), np.linspace(50, 5, 301)
     extended = np.interp(b, [0, 20, 60], [4, 6, 54])
     expected = (
         np.polyval([0.01, 0.3, 2, 1], a) + abs(30 * np.sin(0.2 * (5 - a))) + 0.5 * np.exp(0.03 * a) + 4 + extended
