@@ -25,6 +25,7 @@ _BRANCH = {"from_bus": 0, "to_bus": 1, "resistance": 2, "reactance": 3, "chargin
 _BRANCH |= {"ratio": 8, "shift": 9, "in_service": 10}
 _DC_LINE = {"from_bus": 0, "to_bus": 1, "in_service": 2, "p_from": 3, "p_to": 4, "q_from": 5, "q_to": 6}
 _DC_LOSS = slice(15, 17)
+_ROUNDING = 0.01  # MW, in a file with two decimals
 _PIECEWISE, _POLYNOMIAL = 1, 2
 # Fields that would change the answer: DC grids, three-phase parts, added constraints and costs, pandapower's extras.
 _NOT_MODELLED = (
@@ -53,7 +54,7 @@ def case_from_matpower(mpc: Mapping[str, Any], name: str) -> Case:
         buses=Buses(**buses),
         generators=Generators(**units),
         branches=Branches(**_columns(mpc, "branch", _BRANCH)),
-        dc_lines=_dc_lines(mpc) if "dcline" in mpc else None,
+        dc_lines=_dc_lines(mpc, name) if "dcline" in mpc else None,
         base_mva=base.item(),
     )
     gencost = _matrix(mpc, "gencost", 4) if "gencost" in mpc else np.empty((0, 4))
@@ -108,15 +109,21 @@ def _columns(mpc: Mapping[str, Any], field: str, places: Mapping[str, int]) -> d
     return columns
 
 
-def _dc_lines(mpc: Mapping[str, Any]) -> DcLines:
+def _dc_lines(mpc: Mapping[str, Any], name: str) -> DcLines:
     columns = _columns(mpc, "dcline", _DC_LINE)
     losses = _matrix(mpc, "dcline", 1)[:, _DC_LOSS]
     if losses.shape[1] == 2:
-        # PT is a result in MATPOWER, so a file that was never solved may leave it at 0.
-        sent, delivered = columns["p_from"], columns["p_to"]
+        # MATPOWER works PT out anew, so a file may leave it at 0, or at what went with an earlier PF.
+        sent, stated = columns["p_from"], columns["p_to"]
         with np.errstate(all="ignore"):
-            computed = sent - losses[:, 0] - losses[:, 1] * sent
-        columns["p_to"] = np.where((delivered == 0) & (sent != 0), computed, delivered)
+            delivered = columns["p_to"] = sent - (losses[:, 0] + losses[:, 1] * sent)
+            rows = np.flatnonzero((columns["in_service"] == 1) & (stated != 0) & (abs(delivered - stated) > _ROUNDING))
+        if len(rows):
+            notify(
+                f"{printable(name)}: in mpc.dcline, row{'s' * (len(rows) > 1)} {abridged((rows + 1).tolist())}, PT is "
+                f"not PF less LOSS0 + LOSS1·PF; as in MATPOWER the latter counts, such as {delivered[rows[0]]:g} MW "
+                f"in place of {stated[rows[0]]:g}"
+            )
     return DcLines(**columns)
 
 

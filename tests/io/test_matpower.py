@@ -203,3 +203,11 @@ def test_mat_files_that_are_refused(write, monkeypatch):
     ):
         with pytest.raises(eed.InputError, match=message):
             eed.load_case(write(content, "case.mat"))
+
+
+def test_a_dc_line_delivers_what_its_losses_leave(write):
+    with pytest.warns(eed.EedsimWarning, match="row 1, PT is not .* 3.8 MW in place of 9.5"):
+        edited = eed.load_case(write(FOUR_BUS.replace("10 9.5", "4 9.5"), "edited.m"))
+    assert edited.network.dc_lines.p_to.tolist() == [3.8]
+    idle = FOUR_BUS.replace("10 9.5", "0 0").replace("0 0.05]", "1 0.05]")
+    assert eed.load_case(write(idle, "idle.m")).network.dc_lines.p_to.tolist() == [-1]
