@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from hdf5.stored import full_run, plain, plain_study, small_run
+from hdf5.stored import full_run, plain, plain_study, small_run, write_samples
 
 import eedsim as eed
 
@@ -21,6 +21,7 @@ def make(folder):
     runs = {"run.h5": full_run(), "stochastic.h5": small_run(noisy)}
     for name, result in runs.items():
         result.save(folder / name)
+    write_samples(folder / "samples.h5")
     small = eed.load_case("mishra14").replace(network=None)
     water = eed.Objective("water", lambda dispatch: dispatch[:, 0], "m³/h")
     problems = {

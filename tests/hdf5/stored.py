@@ -48,6 +48,14 @@ def full_run():
     return dataclasses.replace(result, front=front, note="naïve", history=result.history | {"/x": np.arange(4.0)})
 
 
+def write_samples(path):
+    """A file of samples that has every dataset, for two dispatches."""
+    problem = eed.Problem(eed.load_case("ieee30"))
+    noise = eed.Uncertainty(generation=0.1, load=np.linspace(0, 0.1, 30), participation="range")
+    dispatch = problem.repair([[30, 40, 55, 55, 55, 45], [40, 45, 55, 40, 55, 50]])
+    eed.monte_carlo(problem, dispatch, noise, samples=5, seed=3, store=eed.SampleFile(path))
+
+
 def assert_same_run(one, other, *, timed=True):
     assert one.front == other.front
     assert one.problem.case == other.problem.case

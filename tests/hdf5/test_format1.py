@@ -2,9 +2,11 @@
 
 import json
 
+import h5py
+import numpy as np
 import pytest
 from hdf5.fuzz import FIXTURES
-from hdf5.stored import plain, plain_study
+from hdf5.stored import plain, plain_study, write_samples
 
 import eedsim as eed
 from eedsim.io.hdf5 import load_result
@@ -35,3 +37,31 @@ def test_a_study():
     study = eed.load_study(FIXTURES / "study")
     assert_holds(plain_study(study), EXPECTED["study"])
     assert (len(study), len(study.failures)) == (8, 8)
+
+
+def layout(path):
+    """What a program that reads the file with h5py relies on, by each member's path."""
+
+    def form(array):
+        return "text" if array.dtype.kind == "S" else array.dtype.name, array.shape
+
+    with h5py.File(path) as file:
+        found, names = {}, ["/"]
+        file.visit(names.append)
+        for name in names:
+            node = file[name]
+            found[name] = form(node) if isinstance(node, h5py.Dataset) else "group"
+            for key in node.attrs:
+                value = np.asarray(node.attrs[key])
+                is_label = key in ("format", "format_version", "unit", "units", "names", "seed", "band")
+                found[f"{name}@{key}"] = form(value), value.tolist() if is_label else None
+    return found
+
+
+def test_samples_are_written_in_the_stored_layout(tmp_path):
+    """eedsim has no reader of these files: users' own programs read them, so the writer must not drift."""
+    write_samples(tmp_path / "samples.h5")
+    expected = layout(FIXTURES / "samples.h5")
+    assert_holds(layout(tmp_path / "samples.h5"), expected)
+    datasets = ("values", "gen_p", "demand", "load_p", "converged", "within_limits", "within_band")
+    assert {f"samples/{name}" for name in datasets} < expected.keys()
