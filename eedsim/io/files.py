@@ -24,6 +24,8 @@ _MARKS = {
 # The Greek code page's α and β, standing alone. In the Western one these bytes are á and â, which do not.
 _ALPHA, _BETA = (re.compile(rb"(?<![A-Za-z\x80-\xff])%bi?(?![A-Za-z\x80-\xff])" % code) for code in (b"\xe1", b"\xe2"))
 _LONGEST_MESSAGE = 1500
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+HDF5_SUFFIXES = (".h5", ".hdf5")
 
 
 def as_path(name: str, value: object) -> Path:
@@ -62,6 +64,8 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes) -> tuple[str, str | None]:
     """The text, with \\n for every line ending, and the encoding if the bytes left it open."""
+    if data.startswith(HDF5_SIGNATURE):
+        raise InputError("this is an HDF5 file, not text; `eedsim show --csv` prints a stored run's front as a table")
     marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
     start = data[:200]
     if not marked and start.count(0) > len(start) / 4:

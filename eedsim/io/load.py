@@ -12,10 +12,11 @@ from eedsim.io import matpower
 from eedsim.io.assembly import case_with_kron, case_with_table
 from eedsim.io.case_file import read_case_file
 from eedsim.io.emission_factors import with_emission_factors
-from eedsim.io.files import as_path, check_base, located
+from eedsim.io.files import HDF5_SUFFIXES, as_path, check_base, located
 from eedsim.io.tables import sources
 from eedsim.model import Case
 
+_SUFFIXES = (".toml", *matpower.SUFFIXES, *filter(None, sources.SUFFIXES))
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package once installed, and beside it in a checkout.
 _DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
@@ -91,11 +92,14 @@ def _read_whole_case(source: Any, demand: float | None) -> Case | None:
     path = _DATA / f"{source}.toml" if source in bundled_cases() else as_path("source", source)
     with located(path):
         if not os.path.exists(path):
-            close = difflib.get_close_matches(path.stem.lower(), bundled_cases(), n=1, cutoff=0.75)
+            close = [name for suffix in _SUFFIXES if os.path.isfile(name := f"{path}{suffix}")]
+            close += difflib.get_close_matches(path.stem.lower(), bundled_cases(), n=1, cutoff=0.75)
             hint = f" (did you mean {close[0]!r}?)" if close else ""
             raise InputError(f"no such file, nor one of the bundled cases: {', '.join(bundled_cases())}{hint}")
         suffix = path.suffix.lower()
-        if suffix not in (".toml", *matpower.SUFFIXES, *sources.SUFFIXES):
+        if suffix in HDF5_SUFFIXES:
+            raise InputError("this is not a case; that of a stored run is load_result(path).problem.case")
+        if suffix and suffix not in _SUFFIXES:
             raise InputError(f"{suffix} files are not read; allowed: .toml, .m, .mat, .csv, .tsv, .txt and .xlsx")
     if suffix == ".toml":
         return read_case_file(path, demand)

@@ -229,3 +229,19 @@ def test_a_closed_pipe_ends_quietly():
     ) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_a_file_of_the_wrong_kind_is_named_for_what_it_is(cli, stored):
+    stored.problem.case.save("plant.toml")
+    Path("day.toml").write_text('runs = 2\n[problems.base]\ncase = "plant.toml"\n')
+    cli("montecarlo run.h5 --load 0.1 --samples 10 --out samples.h5")
+    for line, message in {
+        "solve day.toml": "this is a study file",
+        "study plant.toml": "this is a case file",
+        "solve plant": "did you mean 'plant.toml'",
+        "check ieee30 --dispatch run.h5": "this is an HDF5 file",
+        "show samples.h5": "use h5py",
+    }.items():
+        assert message in cli(line, status=2).err
+    with pytest.raises(eed.InputError, match="load_result"):
+        eed.load_case("run.h5")

@@ -13,11 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eedsim.errors import InputError
-from eedsim.io.files import as_path, located, quoted
+from eedsim.io.files import HDF5_SIGNATURE, as_path, located, quoted
 from eedsim.io.hdf5.writer import FORMAT_VERSION
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_READERS = {"run": "load_result", "study": "load_study on its folder", "study runs": "load_study on the study's folder"}
+_READERS = {
+    "run": "load_result",
+    "study": "load_study on its folder",
+    "study runs": "load_study on the study's folder",
+    "samples": "h5py to read it",
+}
 
 
 @contextlib.contextmanager
@@ -32,7 +36,7 @@ def reading(path: str | os.PathLike[str], kind: str) -> Iterator["Node"]:
                 raise InputError("this is not a file" + "; load_study reads a study's folder" * source.is_dir())
             # Through a Python file, which takes no HDF5 lock and so cannot clash with another program's.
             stream = stack.enter_context(source.open("rb"))
-            if stream.read(len(_SIGNATURE)) != _SIGNATURE:
+            if stream.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
                 raise InputError(f"this is not an HDF5 file, and so not an eedsim {kind}")
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
