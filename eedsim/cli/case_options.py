@@ -10,7 +10,7 @@ from eedsim._typing import Floats
 from eedsim.cli import values
 from eedsim.errors import InputError
 from eedsim.io import load_case, load_dispatch, load_result
-from eedsim.io.files import check_base
+from eedsim.io.files import HDF5_SUFFIXES, check_base
 from eedsim.io.tables.dispatch import notice_per_unit
 from eedsim.model import Case
 from eedsim.optimizers import Result
@@ -61,7 +61,7 @@ def add_dispatch(parser: ArgumentParser, default: str) -> None:
 
 def read_run(arguments: Namespace) -> Result | None:
     """The stored run that stands in place of a case, if one does."""
-    return load_result(arguments.case) if arguments.case.lower().endswith((".h5", ".hdf5")) else None
+    return load_result(arguments.case) if arguments.case.lower().endswith(HDF5_SUFFIXES) else None
 
 
 def read_case(arguments: Namespace, run: Result | None) -> Case:

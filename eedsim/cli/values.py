@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eedsim.errors import InputError
+from eedsim.io.files import HDF5_SUFFIXES
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -61,4 +62,11 @@ def new_file(text: str) -> Path:
     path = Path(text).expanduser()
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise ArgumentTypeError(f"{text!r} is not a file in a folder that exists and can be written to")
+    return path
+
+
+def new_hdf5_file(text: str) -> Path:
+    """The other commands know a stored run by its suffix."""
+    if (path := new_file(text)).suffix.lower() not in HDF5_SUFFIXES:
+        raise ArgumentTypeError(f"{text!r} does not end in .h5; for a table, use --csv > FILE")
     return path

@@ -202,6 +202,8 @@ def test_users_names_stay_text(cli):
         ("powerflow sinha13", 2, "needs a network"),
         ("montecarlo ieee30", 2, "needs an uncertainty"),
         ("montecarlo ieee30 --load 10", 2, "0.1 for 10 %"),
+        ("solve ieee30 --out front.csv", 2, "use --csv"),
+        ("montecarlo ieee30 --load 0.1 --out samples", 2, "does not end in .h5"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )

@@ -111,3 +111,12 @@ def test_a_path_that_cannot_be_written(tmp_path):
         result.save(tmp_path / "missing" / "run.h5")
     with pytest.raises(eed.InputError, match="cannot be written: it is a folder"):
         result.save(tmp_path)
+
+
+def test_a_name_of_another_format_is_refused(tmp_path):
+    table = tmp_path / "units.csv"
+    table.write_text("p_min,p_max")
+    for write in (small_run().save, eed.SampleFile):
+        with pytest.raises(eed.InputError, match=r"would hold HDF5, not \.csv"):
+            write(table)
+    assert table.read_text() == "p_min,p_max"

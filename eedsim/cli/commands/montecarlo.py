@@ -22,7 +22,7 @@ from eedsim.study import worker_pool
 def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
     parser.add_argument("--front", action="store_const", const=True, help="sample every point of the front")
-    parser.add_argument("--out", type=values.new_file, metavar="SAMPLES.h5", help="store every sample")
+    parser.add_argument("--out", type=values.new_hdf5_file, metavar="SAMPLES.h5", help="store every sample")
     case_options.add_dispatch(parser, "default: the point chosen from the run's front, or from solving the case")
     case_options.add_model(parser)
     add = uncertainty_options.add_uncertainty(parser).add_argument

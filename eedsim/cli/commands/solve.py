@@ -21,7 +21,7 @@ _STOCHASTIC_FLAGS = ("samples", "sigmas", "reliability", "reading", "band", "val
 
 def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
-    parser.add_argument("--out", type=values.new_file, metavar="RUN.h5", help="store the run")
+    parser.add_argument("--out", type=values.new_hdf5_file, metavar="RUN.h5", help="store the run")
     case_options.add_model(parser)
     search = parser.add_argument_group("search")
     search.add_argument(

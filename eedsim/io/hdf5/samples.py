@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 
 from eedsim._typing import Floats
 from eedsim.errors import InputError
-from eedsim.io.files import as_path
 from eedsim.io.hdf5.problems import write_problem, write_uncertainty
-from eedsim.io.hdf5.writer import Group, put_array, put_attributes, writing
+from eedsim.io.hdf5.writer import Group, hdf5_path, put_array, put_attributes, writing
 from eedsim.problem.stochastic.simulation import SampleBlock, Simulation
 
 _IN_MW = ("gen_p", "demand", "load_p")
@@ -25,7 +24,7 @@ class SampleFile:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = as_path("path", path)
+        self.path = hdf5_path(path)
 
     def __repr__(self) -> str:
         return f"SampleFile({str(self.path)!r})"

@@ -5,6 +5,7 @@ import io
 import json
 import os
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,13 +14,23 @@ from numpy.typing import ArrayLike
 from eedsim._version import __version__
 from eedsim.errors import InputError
 from eedsim.io.atomic import replacing
-from eedsim.io.files import as_path, quoted
+from eedsim.io.files import as_path, located, quoted
 
 Group: TypeAlias = Any  # of h5py, which is imported only when it is needed
 
 FORMAT_VERSION = 1
 _LIBRARY_FORMAT = ("v110", "v110")  # the oldest in which groups, attributes and chunk indices all have checksums
 _CHUNK_BYTES = 2**24
+_OTHER_FORMATS = ".csv .tsv .txt .xlsx .xls .json .toml .m .mat .npy .npz .pkl .png .pdf .svg"
+
+
+def hdf5_path(path: object) -> Path:
+    """Where to write. A name that promises another format is refused: it would mislead, or replace an input."""
+    target = as_path("path", path)
+    if target.suffix.lower() in _OTHER_FORMATS.split():
+        with located(target):
+            raise InputError(f"the file would hold HDF5, not {target.suffix}; allowed: a name that ends in .h5")
+    return target
 
 
 @contextlib.contextmanager
@@ -33,7 +44,7 @@ def writing(path: str | os.PathLike[str], kind: str, *, stream: bool = False) ->
     """
     import h5py
 
-    with replacing(as_path("path", path)) as partial:
+    with replacing(hdf5_path(path)) as partial:
         image = io.BytesIO()
         with h5py.File(partial if stream else image, "w", libver=_LIBRARY_FORMAT) as file:
             put_attributes(file, format=f"eedsim {kind}", format_version=FORMAT_VERSION, written_by=__version__)
