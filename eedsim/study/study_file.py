@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -72,13 +73,26 @@ def _problem(entries: dict[str, Any], path: Path) -> Problem:
 
 def method_from_settings(name: str, entries: dict[str, Any]) -> Method:
     """An optimizer, or solve, from a study file's table or the command line's flags."""
-    kind = check_choice("type", check_text("type", entries.pop("type", name)).lower(), ["solve", *OPTIMIZERS])
+    kind = _method_type(check_text("type", entries.pop("type", name)))
     if kind == "solve":
         check_keys("a setting of solve", entries, SOLVE_SETTINGS)
         describe_method(method := functools.partial(solve, **entries))
         return method
     parts = {key: _part(key, value) for key, value in entries.items() if isinstance(value, dict) and "type" in value}
     return _build(kind, OPTIMIZERS[kind], entries | parts)
+
+
+def settings_of(name: str) -> list[str]:
+    """The settings that an optimizer, or solve, takes."""
+    return list(SOLVE_SETTINGS) if (kind := _method_type(name)) == "solve" else _keywords(OPTIMIZERS[kind])
+
+
+def _method_type(name: str) -> str:
+    kinds = ["solve", *OPTIMIZERS]
+    # By likeness alone, NSGA-II would be pointed to nsga, which is another algorithm.
+    if (plain := re.sub(r"[\W_]", "", name.lower()).replace("ii", "2")) in kinds and plain != name.lower():
+        raise InputError(f"the optimizer is {quoted(name)}; did you mean {plain!r}?")
+    return check_choice("the optimizer", name.lower(), kinds)
 
 
 def _part(key: str, entries: dict[str, Any]) -> object:
@@ -108,7 +122,7 @@ def _series(given: object, path: Path, problems: Mapping[str, Problem]) -> Any:
 
 def _build(name: str, kind: Callable[..., Any], given: object, *arguments: object) -> Any:
     entries = check_section(name, given)
-    check_keys(f"a key of {name}", entries, list(inspect.signature(kind).parameters)[len(arguments) :])
+    check_keys(f"a setting of {name}", entries, list(inspect.signature(kind).parameters)[len(arguments) :])
     return kind(*arguments, **entries)
 
 

@@ -204,6 +204,8 @@ def test_users_names_stay_text(cli):
         ("montecarlo ieee30 --load 10", 2, "0.1 for 10 %"),
         ("solve ieee30 --out front.csv", 2, "use --csv"),
         ("montecarlo ieee30 --load 0.1 --out samples", 2, "does not end in .h5"),
+        ("solve ieee30 --optimizer NSGA-II", 2, "did you mean 'nsga2'"),
+        ("solve ieee30 --optimizer spea --points 9", 2, "a setting of spea is 'points'"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )

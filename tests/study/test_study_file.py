@@ -73,7 +73,7 @@ def test_the_least_study(read):
         (PROBLEM + "uncertainty = { lod = 0.1 }", "did you mean 'load'"),
         (PROBLEM + "uncertainty = { load = 0.1 }\nstochastic = { sample = 5 }", "did you mean 'samples'"),
         (PROBLEM + "stochastic = { samples = 5 }", "needs an uncertainty"),
-        (PROBLEM + "[optimizers.nsga3]", r"\[optimizers.nsga3\]: type is 'nsga3'"),
+        (PROBLEM + "[optimizers.nsga3]", r"\[optimizers.nsga3\]: the optimizer is 'nsga3'"),
         (PROBLEM + "[optimizers.nsga2]\npopulaton = 5", "did you mean 'population'"),
         (PROBLEM + "[optimizers.nsga2]\npopulation = 1", "population is 1"),
         (PROBLEM + '[optimizers.nsga2]\ncrossover = { type = "SBX", indx = 1 }', "did you mean 'index'"),
