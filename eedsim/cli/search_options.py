@@ -19,7 +19,12 @@ DECISION_FLAGS = ("decision", "weights", "normalization", "cap")
 
 def add_settings(group: Any) -> None:
     add = group.add_argument
-    add("--points", type=values.whole, metavar="N", help="on the front, where the method sets that; default: 100")
+    add(
+        "--points",
+        type=values.whole,
+        metavar="N",
+        help="on the front, where the method sets that; default: 100, or 11 for a sweep of ga or bsa",
+    )
     add("--population", type=values.whole, metavar="N", help="default: the paper's")
     add("--generations", type=values.whole, metavar="N", help="default: the paper's")
     add(

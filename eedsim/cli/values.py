@@ -50,6 +50,10 @@ def whole(text: str) -> int | float:
     return int(text) if re.fullmatch(r"[-+]?[0-9][0-9_]{0,30}(?<!_)", text) and "__" not in text else number(text)
 
 
+def wholes(text: str) -> list[int | float]:
+    return list(map(whole, words(text)))
+
+
 def named_numbers(text: str) -> list[tuple[str, float]]:
     pairs = [word.rpartition("=") for word in words(text)]
     if not all(name for name, _, _ in pairs):

@@ -206,6 +206,8 @@ def test_users_names_stay_text(cli):
         ("montecarlo ieee30 --load 0.1 --out samples", 2, "does not end in .h5"),
         ("solve ieee30 --optimizer NSGA-II", 2, "did you mean 'nsga2'"),
         ("solve ieee30 --optimizer spea --points 9", 2, "a setting of spea is 'points'"),
+        ("compare ieee30 --optimizers nsga2,spea --points 5", 2, "a setting of nsga2 or spea is 'points'"),
+        ("compare ieee30 --optimizers nsga2 --runs 2 --seeds 1,2", 2, "not allowed with"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )
@@ -249,3 +251,13 @@ def test_a_file_of_the_wrong_kind_is_named_for_what_it_is(cli, stored):
         assert message in cli(line, status=2).err
     with pytest.raises(eed.InputError, match="load_result"):
         eed.load_case("run.h5")
+
+
+def test_compare_gives_each_optimizer_the_settings_that_it_has(cli):
+    out = cli(
+        "compare mishra14 --optimizers nsga2,solve --generations 2 --points 4 --seeds 7,3 --workers 1 --out kept"
+    ).out
+    assert "Over 2 runs" in out
+    kept = eed.load_study("kept")
+    assert (kept.seeds, kept.optimizers["solve"]["settings"]["points"]) == ((7, 3), 4)
+    assert kept.optimizers["nsga2"]["settings"]["generations"] == 2

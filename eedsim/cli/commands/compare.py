@@ -8,9 +8,10 @@ examples:
 
 import os
 from argparse import ArgumentParser, Namespace
+from itertools import chain
 from typing import Any
 
-from eedsim._checks import check_integer
+from eedsim._checks import check_choice, check_integer
 from eedsim.cli import case_options, output, search_options, values
 from eedsim.cli.commands.study import add_execution
 from eedsim.cli.output import say
@@ -18,11 +19,21 @@ from eedsim.errors import InfeasibleError, InputError
 from eedsim.io import load_result
 from eedsim.pareto import Front
 from eedsim.study import compare, load_study
+from eedsim.study.definition import Method
 from eedsim.study.folder import DEFINITION
-from eedsim.study.study_file import method_from_settings
+from eedsim.study.study_file import method_from_settings, settings_of
 
 _PLACE = ("problem", "period", "demand")
-_NEW_RUNS: tuple[str, ...] = ("optimizers", "runs", "out", "workers", "scheduler", "set", *search_options.SETTING_FLAGS)
+_NEW_RUNS: tuple[str, ...] = (
+    "optimizers",
+    "runs",
+    "seeds",
+    "out",
+    "workers",
+    "scheduler",
+    "set",
+    *search_options.SETTING_FLAGS,
+)
 _NEW_RUNS += case_options.CASE_FLAGS + case_options.MODEL_FLAGS
 _SUMMARY = ("min", "mean", "max", "sd")
 
@@ -30,10 +41,12 @@ _SUMMARY = ("min", "mean", "max", "sd")
 def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
     case_options.add_model(parser)
-    search = parser.add_argument_group("search")
+    search = parser.add_argument_group("search", "A setting goes to each of the optimizers that has it.")
     add = search.add_argument
     add("--optimizers", type=values.words, metavar="A,B", help=f"of solve, {search_options.METHOD_NAMES}")
-    add("--runs", type=values.whole, metavar="N", help="of each, with the seeds 1 to N; default: 10")
+    seeds = search.add_mutually_exclusive_group().add_argument
+    seeds("--runs", type=values.whole, metavar="N", help="of each, with the seeds 1 to N; default: 10")
+    seeds("--seeds", type=values.wholes, metavar="N,N", help="these seeds instead")
     add("--reference", metavar="RUN.h5", help="a run with the true front; default: the best points of all runs")
     add("--out", metavar="FOLDER", help="keep the runs there, so that the comparison can resume")
     search_options.add_settings(search)
@@ -69,16 +82,27 @@ def _run_and_compare(arguments: Namespace, reference: Front | None) -> list[dict
         raise InputError("give the optimizers to compare, such as --optimizers nsga,npga,spea")
     if len(set(names)) < len(names):
         raise InputError(f"--optimizers is {','.join(names)}; allowed: each name once")
-    options = values.given(arguments, "workers", "scheduler")
+    options = values.given(arguments, "seeds", "workers", "scheduler")
     if arguments.runs is not None:
         options["seeds"] = range(1, check_integer("runs", arguments.runs, 1) + 1)
     return compare(
         case_options.read_problem(arguments, case_options.read_run(arguments)),
-        {name: method_from_settings(name, search_options.read_settings(arguments)) for name in names},
+        _methods(names, search_options.read_settings(arguments)),
         reference=reference,
         folder=arguments.out,
         **options,
     )
+
+
+def _methods(names: list[str], settings: dict[str, Any]) -> dict[str, Method]:
+    """Each with the settings that it has. One that none of them has is an error."""
+    taken = {name: settings_of(name) for name in names}
+    for key in settings:
+        check_choice(f"a setting of {' or '.join(names)}", key, dict.fromkeys(chain(*taken.values())))
+    return {
+        name: method_from_settings(name, {key: value for key, value in settings.items() if key in keys})
+        for name, keys in taken.items()
+    }
 
 
 def _metric_rows(report: dict[str, Any]) -> list[dict[str, Any]]:
@@ -93,12 +117,14 @@ def _print_report(report: dict[str, Any]) -> None:
     objectives = ", ".join(map(output.heading, report["objective_names"], report["objective_units"]))
     period = "" if report["period"] is None else f", period {report['period']}"
     say(f"{report['problem']}{period}: demand {report['demand']:.10g} MW; {objectives}")
-    _print_rows(f"Over {max(report['runs'].values(), default=0)} runs", _metric_rows(report))
+    counts = sorted(set(report["runs"].values()))
+    runs = str(*counts) if len(counts) == 1 else ", ".join(f"{n} {name}" for name, n in report["runs"].items())
+    _print_rows(f"Over {runs} run{'s' * (counts != [1])}", _metric_rows(report))
     _print_rows("Set coverage: the share of the second's points that the first's front covers", report["coverage"])
     elite = report["elite"]
     members = [{"optimizer": name} | figures for name, figures in elite["optimizers"].items()]
     _print_rows(f"Elite set: the {elite['points']} non-dominated points of all runs", members)
-    _print_rows("Paired by seed, with two-sided exact p-values; to win is to be better", report["tests"])
+    _print_rows("Paired by seed, with two-sided p-values; to win is to be better", report["tests"])
 
 
 def _print_rows(title: str, rows: list[dict[str, Any]]) -> None:
