@@ -11,7 +11,7 @@ import numpy as np
 
 from eedsim._checks import check_choice, check_integer
 from eedsim._typing import Floats
-from eedsim.errors import EedsimError, InfeasibleError, InputError
+from eedsim.errors import EedsimError, InfeasibleError, InputError, notify
 from eedsim.io.files import as_path, located
 from eedsim.io.hdf5 import studies
 from eedsim.io.hdf5.problems import notify_of_subclass
@@ -139,6 +139,11 @@ class StudyResults:
     def compare(self, *, reference: Points | Mapping[str, Points] | None = None) -> list[dict[str, Any]]:
         """Compare the optimizers on each problem and period, from the runs that have a result. See `compare`."""
         references = check_references(reference, self.problems, self._definition.shape[1])
+        if self.pending:
+            notify(
+                f"the study is unfinished: {self.pending:,} of its {self._definition.count:,} runs are still to be "
+                "made, and are left out of the comparison"
+            )
         size = len(self.optimizers) * len(self.seeds)
         comparisons = []
         for start in range(0, self._definition.count, size):

@@ -208,6 +208,7 @@ def test_users_names_stay_text(cli):
         ("solve ieee30 --optimizer spea --points 9", 2, "a setting of spea is 'points'"),
         ("compare ieee30 --optimizers nsga2,spea --points 5", 2, "a setting of nsga2 or spea is 'points'"),
         ("compare ieee30 --optimizers nsga2 --runs 2 --seeds 1,2", 2, "not allowed with"),
+        ("study .", 2, "give its .toml file"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )
@@ -261,3 +262,24 @@ def test_compare_gives_each_optimizer_the_settings_that_it_has(cli):
     kept = eed.load_study("kept")
     assert (kept.seeds, kept.optimizers["solve"]["settings"]["points"]) == ((7, 3), 4)
     assert kept.optimizers["nsga2"]["settings"]["generations"] == 2
+
+
+def test_an_interrupted_study_says_how_it_stands(cli, monkeypatch):
+    example = cli("study --help").out.partition("a study file:")[2].partition("positional")[0]
+    Path("day.toml").write_text(example.replace("runs = 10", "runs = 2").replace("= 100", "= 1"))
+    run = eed.NSGA2.run
+
+    def interrupt_at(stop):
+        def interrupted(self, problem, *, seed, **options):
+            if seed == stop:
+                raise KeyboardInterrupt
+            return run(self, problem, seed=seed, **options)
+
+        monkeypatch.setattr(eed.NSGA2, "run", interrupted)
+        return cli("study day.toml --workers 1", status=130).err
+
+    assert "are in day, and the same command resumes" in interrupt_at(1)
+    assert "no result yet" in cli("compare day", status=2).err
+    interrupt_at(2)
+    assert "1 solved, 0 failed and 3 pending" in cli("show day", status=2).err
+    assert "3 of its 4 runs are still to be made" in cli("compare day").err

@@ -13,7 +13,7 @@ from typing import Any
 
 from eedsim._checks import check_choice, check_integer
 from eedsim.cli import case_options, output, search_options, values
-from eedsim.cli.commands.study import add_execution
+from eedsim.cli.commands.study import add_execution, resumable
 from eedsim.cli.output import say
 from eedsim.errors import InfeasibleError, InputError
 from eedsim.io import load_result
@@ -58,9 +58,13 @@ def run(arguments: Namespace) -> None:
     reference = None if arguments.reference is None else load_result(arguments.reference).front
     if os.path.isfile(os.path.join(arguments.case, DEFINITION)):
         values.refuse(arguments, _NEW_RUNS, "cannot change a study that has been run")
-        reports = load_study(arguments.case).compare(reference=reference)
+        study = load_study(arguments.case)
+        if study.pending and not len(study):
+            raise InputError(f"{arguments.case} has no result yet; run the study again to resume it")
+        reports = study.compare(reference=reference)
     else:
-        reports = _run_and_compare(arguments, reference)
+        with resumable(arguments.out):
+            reports = _run_and_compare(arguments, reference)
     for failure in (failure for report in reports for failure in report["failures"]):
         output.tell("{optimizer} failed with seed {seed}: {reason}".format(**failure))
     if not any(report["runs"] for report in reports):

@@ -37,6 +37,9 @@ def _result(arguments: Namespace) -> Result:
     last = len(study) + len(study.failures) + study.pending - 1
     if arguments.run is None and last:
         raise InputError(
-            f"{arguments.path} is a study: choose a run with --run, from 0 to {last}, as in its summary.csv"
+            f"{arguments.path} is a study with {len(study):,} solved, {len(study.failures):,} failed and "
+            f"{study.pending:,} pending runs: choose one with --run, from 0 to {last}"
+            + ", as in its summary.csv"
+            * (not study.pending)
         )
     return study._result(check_integer("run", arguments.run or 0, 0, last))

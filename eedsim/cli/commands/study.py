@@ -5,15 +5,29 @@ The exit status is 1 if any run has failed.
 examples:
   eedsim study study.toml --workers 8
   eedsim study study.toml --out results --scheduler tcp://127.0.0.1:8786
+
+a study file:
+  runs = 10                 # the seeds 1 to 10
+  demands = [250, 283.4]    # MW; may be left out
+
+  [problems.ac]             # a case, and any keywords of load_case and Problem
+  case = "ieee30"
+  losses = "ac"
+
+  [optimizers.nsga2]        # its settings; with no such table, solve
+  generations = 100
 """
 
 import collections
+import contextlib
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from eedsim.cli import output, values
 from eedsim.cli.output import say
+from eedsim.errors import InputError
 from eedsim.io.csv_out import write_csv
 from eedsim.study import Study
 
@@ -26,6 +40,17 @@ def add_execution(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster instead")
 
 
+@contextlib.contextmanager
+def resumable(folder: Path | str | None) -> Iterator[None]:
+    """On Ctrl-C, tell the user that the work so far is not lost."""
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        if folder is not None:
+            stop.add_note(f"the finished runs are in {folder}, and the same command resumes")
+        raise
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY.toml", help="the definition")
     parser.add_argument("--out", metavar="FOLDER", help="for the results; default: the file's name without .toml")
@@ -35,9 +60,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if Path(arguments.study).is_dir():
+        raise InputError(f"{arguments.study} is a folder; to run or resume a study, give its .toml file")
     study = Study.from_file(arguments.study)
     folder = Path(arguments.out or Path(arguments.study).with_suffix(""))
-    results = study.run(folder, retry_failed=arguments.retry_failed, **values.given(arguments, "workers", "scheduler"))
+    with resumable(folder):
+        results = study.run(
+            folder, retry_failed=arguments.retry_failed, **values.given(arguments, "workers", "scheduler")
+        )
     reasons = collections.Counter(results.failures.values())
     if arguments.json:
         output.print_json(list(results.summary()))
