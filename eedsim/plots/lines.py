@@ -13,6 +13,7 @@ from eedsim.grid import PowerFlow
 from eedsim.grid.lines import rated_lines
 from eedsim.grid.physics import LIMIT_TOLERANCE
 from eedsim.model._record import require_type
+from eedsim.pareto import Choice
 from eedsim.plots._axes import ALERT, axes_or_new, finish
 from eedsim.problem import Problem
 
@@ -20,16 +21,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_loading(problem: Problem, dispatch: ArrayLike, *, lines: int = 15, ax: Axes | None = None) -> Axes:
+def plot_loading(problem: Problem, dispatch: ArrayLike | Choice, *, lines: int = 15, ax: Axes | None = None) -> Axes:
     """The most loaded lines at one dispatch, as a percentage of their ratings. Overloads are red.
 
     Args:
         problem: Its security model gives the flows; if it has none, the AC load flow does.
-        dispatch: In MW, one value a unit.
+        dispatch: In MW, one value a unit; or a Choice.
         lines: How many to show.
         ax: Where to draw.
     """
     require_type("problem", problem, Problem)
+    dispatch = dispatch.dispatch if isinstance(dispatch, Choice) else dispatch
     loading = _ac_loading(problem, dispatch) if problem.security == "none" else problem.check(dispatch).loading
     if any(map(math.isnan, loading.values())):
         raise InputError("the load flow does not converge at this dispatch, so there are no loadings to plot")

@@ -2,16 +2,19 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from eedsim._checks import check_choice
 from eedsim._typing import Floats
 from eedsim.errors import InputError
+from eedsim.optimizers import Result
 from eedsim.pareto import Front, metrics
 from eedsim.pareto.metrics.indicators import Points, objectives_of
 from eedsim.problem import Problem
+
+References: TypeAlias = Points | Result | Mapping[str, Points | Result]
 
 _HIGHER_IS_BETTER = ("hypervolume_ratio", "extent")
 _UNTESTED = ("points", "evaluations", "seconds")
@@ -22,16 +25,15 @@ class Entry(NamedTuple):
     facts: Mapping[str, Any]
 
 
-def check_references(
-    given: Points | Mapping[str, Points] | None, problems: Mapping[str, Problem], periods: int
-) -> dict[str, Floats]:
+def check_references(given: References | None, problems: Mapping[str, Problem], periods: int) -> dict[str, Floats]:
     """Reference fronts by problem."""
     if given is None:
         return {}
     if periods > 1 or (len(problems) > 1 and not isinstance(given, Mapping)):
         raise InputError("a reference front is for one problem at one demand; give a dict by problem, and no sweep")
     references = {}
-    for name, front in (given if isinstance(given, Mapping) else dict.fromkeys(problems, given)).items():
+    for name, each in (given if isinstance(given, Mapping) else dict.fromkeys(problems, given)).items():
+        front = each.front if isinstance(each, Result) else each
         names = problems[check_choice("a reference's problem", name, problems)].objective_names
         references[name] = objectives_of("reference", front)
         if references[name].shape[1] != len(names) or getattr(front, "objective_names", names) != names:

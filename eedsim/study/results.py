@@ -19,9 +19,8 @@ from eedsim.io.hdf5.studies import Definition, Failed, Outcome, Solved
 from eedsim.model.network import ISOLATED
 from eedsim.optimizers import Result
 from eedsim.pareto import Front, FuzzyCompromise
-from eedsim.pareto.metrics.indicators import Points
 from eedsim.problem import Problem, StochasticProblem
-from eedsim.study.comparison import Entry, check_references, compare_runs
+from eedsim.study.comparison import Entry, References, check_references, compare_runs
 from eedsim.study.folder import DEFINITION, Index, damaged_part
 from eedsim.study.work import quietly_at_demand
 
@@ -110,8 +109,11 @@ class StudyResults:
         failed = map(self._outcome, map(int, np.flatnonzero(self._index.failed)))
         return {self._key(run.number): _reason(run) for run in failed if isinstance(run, Failed)}
 
-    def summary(self) -> Iterator[dict[str, Any]]:
+    def summary(self) -> list[dict[str, Any]]:
         """The rows of summary.csv, one a run, with None where a figure is missing. `pandas.DataFrame` takes them."""
+        return list(self._rows())
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
         names = dict.fromkeys(name for problem in self.problems.values() for name in problem.objective_names)
         figures = [f"{kind}_{name}" for kind in ("least", "compromise") for name in names]
         legend = ["compromise_reliability", "sigmas", *(f"unit_of_{name}" for name in names)]
@@ -136,7 +138,7 @@ class StudyResults:
                     row["compromise_reliability"] = float(front.details["reliability"][choice.index])
             yield row
 
-    def compare(self, *, reference: Points | Mapping[str, Points] | None = None) -> list[dict[str, Any]]:
+    def compare(self, *, reference: References | None = None) -> list[dict[str, Any]]:
         """Compare the optimizers on each problem and period, from the runs that have a result. See `compare`."""
         references = check_references(reference, self.problems, self._definition.shape[1])
         if self.pending:

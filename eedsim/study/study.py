@@ -20,10 +20,9 @@ from eedsim.errors import InputError
 from eedsim.io.csv_out import write_csv
 from eedsim.io.files import as_path, located
 from eedsim.io.hdf5.studies import Definition, Failed
-from eedsim.pareto.metrics.indicators import Points
 from eedsim.problem import Problem
 from eedsim.study import definition as checks
-from eedsim.study.comparison import check_references
+from eedsim.study.comparison import References, check_references
 from eedsim.study.definition import Method
 from eedsim.study.dispatch import Dispatcher, run_here
 from eedsim.study.executors import check_one_way, worker_count, worker_pool
@@ -146,7 +145,7 @@ def compare(
     optimizers: Methods,
     *,
     seeds: Iterable[int] = range(1, 11),
-    reference: Points | Mapping[str, Points] | None = None,
+    reference: References | None = None,
     folder: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -156,8 +155,8 @@ def compare(
     """Run each optimizer on each problem with each seed, and compare their fronts.
 
     Args:
-        reference: The true front, or a dict of them by problem. By default the elite set of all the runs stands in.
-            Objectives are scaled to its range before any distance is taken.
+        reference: The true front or a Result with it, or a dict of them by problem. By default the elite set of all
+            the runs stands in. Objectives are scaled to its range before any distance is taken.
         folder: Where to keep the study, so that it can resume. By default nothing is kept.
         problems, optimizers, seeds, workers, executor, scheduler, progress: As for `Study` and `Study.run`.
 
@@ -198,6 +197,6 @@ def _record(batches: Iterable[list[Any]], recorder: Recorder, bar: Any, failed: 
 
 
 def _write_summary(path: Path, results: StudyResults) -> None:
-    rows = results.summary()
+    rows = results._rows()
     first = next(rows)
     write_csv(path, first, (row.values() for row in itertools.chain([first], rows)))

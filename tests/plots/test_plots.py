@@ -102,3 +102,9 @@ def test_what_cannot_be_drawn_is_explained(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(eed.InputError, match='pip install "matplotlib"'):
         eed.plot_front(result)
+
+
+def test_loading_takes_a_choice_like_the_other_plots(result, ax):
+    choice = eed.FuzzyCompromise().choose(result.front)
+    eed.plot_loading(PROBLEM, choice, lines=1, ax=ax)
+    assert_allclose(ax.patches[0].get_width(), 100 * max(PROBLEM.check(choice.dispatch).loading.values()))

@@ -99,3 +99,9 @@ def test_each_period_of_a_sweep_is_compared(serial):
     assert [(entry["problem"], entry["demand"]) for entry in serial.compare()] == [
         (name, demand) for name in serial.problems for demand in (250, 283.4)
     ]
+
+
+def test_a_result_serves_as_the_reference(tmp_path):
+    exact = eed.solve(lossless(), points=5)
+    results = eed.Study(lossless(), quick()).run(tmp_path, workers=1)
+    assert results.compare(reference=exact) == results.compare(reference=exact.front)

@@ -55,6 +55,7 @@ def test_the_summary_says_what_its_figures_are(tmp_path):
         tmp_path, workers=1
     )
     noisy, other = results.summary()
+    assert results.summary() == [noisy, other]
     assert (noisy["unit_of_emission"], noisy["sigmas"], other["unit_of_emission"], other["sigmas"]) == (
         "t/h",
         2,

@@ -70,9 +70,9 @@ def run(arguments: Namespace) -> int:
         )
     reasons = collections.Counter(results.failures.values())
     if arguments.json:
-        output.print_json(list(results.summary()))
+        output.print_json(results.summary())
     elif arguments.csv:
-        write_csv(sys.stdout, next(results.summary()), (row.values() for row in results.summary()))
+        write_csv(sys.stdout, next(results._rows()), (row.values() for row in results._rows()))
     else:
         say(f"{len(study) - reasons.total():,} of {len(study):,} runs have a result; see {folder / 'summary.csv'}")
         for reason, count in reasons.most_common(_REASONS_SHOWN):
