@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim.io.csv_out import write_csv
-from eedsim.model._record import printable
+from eedsim.model._record import counted, printable
 from eedsim.problem import Problem
 
 
@@ -74,7 +74,7 @@ def heading(name: str, unit: str) -> str:
 def describe(problem: Problem) -> str:
     case = problem.case
     return (
-        f"{case.name}: {len(case.fleet)} units, demand {case.demand:.10g} MW, "
+        f"{case.name}: {counted(len(case.fleet), 'unit')}, demand {case.demand:.10g} MW, "
         f"losses {problem.losses}, security {problem.security}"
     )
 

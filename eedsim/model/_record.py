@@ -15,6 +15,15 @@ from eedsim.errors import InputError
 _LARGEST_EXACT_INTEGER = 2**53
 # Control codes, line separators, direction overrides and lone surrogates: each can garble a terminal or a file.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# By the type given and the type wanted, for the usual mix-ups.
+_EXAMPLES = {
+    ("str", "Case"): "load_case(name)",
+    ("Problem", "Case"): "problem.case",
+    ("Case", "Network"): "case.network",
+    ("Case", "Problem"): "Problem(case)",
+    ("Result", "Problem"): "result.problem",
+    ("float", "Uncertainty"): "Uncertainty(load=0.1)",
+}
 
 
 class Record:
@@ -113,7 +122,18 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 def require_type(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"{name} is a {type(value).__name__}; allowed: a {kind.__name__}")
+        found, wanted = type(value).__name__, kind.__name__
+        hint = f", such as {example}" if (example := _EXAMPLES.get((found, wanted))) else ""
+        raise InputError(f"{name} is {_with_article(found)}; allowed: {_with_article(wanted)}{hint}")
+
+
+def counted(number: int, one: str, several: str = "") -> str:
+    """Such as "1 unit" or "3 buses"."""
+    return f"{number} {one if number == 1 else several or one + 's'}"
+
+
+def _with_article(noun: str) -> str:
+    return f"{'an' if noun[:1].lower() in 'aeiou' else 'a'} {noun}"
 
 
 def _rebuild(kind: type[Record], values: dict[str, Any]) -> Record:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eedsim._checks import check_number
 from eedsim.errors import InputError
-from eedsim.model._record import Record, printable, require_type
+from eedsim.model._record import Record, counted, printable, require_type
 from eedsim.model.fleet import Fleet
 from eedsim.model.kron import Kron
 from eedsim.model.network import Network
@@ -84,7 +84,7 @@ class Case(Record):
         write_case(self, path)
 
     def __repr__(self) -> str:
-        parts = [f"{len(self.fleet)} units", f"{self.demand:g} MW"]
+        parts = [counted(len(self.fleet), "unit"), f"{self.demand:g} MW"]
         if self.network is not None:
             parts.append(f"{len(self.network.buses)} buses")
         if self.kron is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from eedsim._typing import Flags, Floats
 from eedsim.errors import InputError
-from eedsim.model._record import Columns, Record, printable, require_type
+from eedsim.model._record import Columns, Record, counted, printable, require_type
 from eedsim.model.curve import Curve
 
 RESERVED_NAMES = ("loss", "security")  # objectives that are not curves
@@ -92,7 +92,8 @@ class Fleet(Record):
 
     def __repr__(self) -> str:
         low, high = self.p_min[self.in_service].sum(), self.p_max[self.in_service].sum()
-        return f"<Fleet of {len(self)} units, {low:g} to {high:g} MW; curves: {', '.join(self.curves) or 'none'}>"
+        curves = ", ".join(self.curves) or "none"
+        return f"<Fleet of {counted(len(self), 'unit')}, {low:g} to {high:g} MW; curves: {curves}>"
 
 
 def _checked_curves(curves: Mapping[str, Curve], units: int) -> dict[str, Curve]:

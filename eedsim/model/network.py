@@ -10,13 +10,22 @@ from numpy.typing import ArrayLike
 from eedsim._checks import check_number
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
-from eedsim.model._record import Columns, Record, read_only, require_type
+from eedsim.model._record import Columns, Record, counted, read_only, require_type
 
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Buses(Record):
+class _Table(Record):
+    """A record whose fields are columns of one length."""
+
+    def __repr__(self) -> str:
+        columns = self._fields()
+        rows = counted(len(next(iter(columns.values()))), "row")
+        return f"<{type(self).__name__} of {rows}: {', '.join(columns)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Buses(_Table):
     """The buses. Each argument but the first takes one value a bus, or one for all.
 
     Args:
@@ -83,8 +92,8 @@ class Buses(Record):
         return len(self.number)
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Generators(Record):
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Generators(_Table):
     """The electrical side of the units, in the fleet's order.
 
     Args:
@@ -131,8 +140,8 @@ class Generators(Record):
         return len(self.bus)
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Branches(Record):
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Branches(_Table):
     """Lines and transformers: a π section behind an ideal transformer at the from end.
 
     Args:
@@ -201,8 +210,8 @@ class Branches(Record):
         return len(self.from_bus)
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class DcLines(Record):
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class DcLines(_Table):
     """DC lines, each a fixed pair of injections.
 
     Args:
@@ -254,6 +263,11 @@ class Network(Record):
     """Buses and what connects to them, with impedances in per unit of base_mva.
 
     Whatever touches an isolated bus is stored as out of service.
+
+    Args:
+        buses, generators, branches: The tables, which refer to buses by their numbers.
+        dc_lines: By default none.
+        base_mva: The base of the per-unit values, in MVA.
     """
 
     buses: Buses
@@ -300,7 +314,8 @@ class Network(Record):
         return index
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.buses)} buses, {len(self.branches)} branches and {len(self.generators)} units>"
+        buses, branches = counted(len(self.buses), "bus", "buses"), counted(len(self.branches), "branch", "branches")
+        return f"<Network of {buses}, {branches} and {counted(len(self.generators), 'unit')}>"
 
     @cached_property
     def _by_number(self) -> Integers:

@@ -118,3 +118,15 @@ def test_summaries():
 def test_bad_values_are_named(record, changes, message):
     with pytest.raises(eed.InputError, match=message):
         record.replace(**changes)
+
+
+def test_tables_show_their_columns_and_not_every_value():
+    assert repr(eed.Generators(bus=[1])) == "<Generators of 1 row: bus, p, q, q_min, q_max, voltage, in_service>"
+    assert all(len(repr(record)) < 120 for record in RECORDS)
+
+
+def test_a_usual_mix_up_shows_what_to_pass():
+    with pytest.raises(eed.InputError, match=r"is a Case; allowed: a Network, such as case\.network"):
+        eed.PowerFlow(CASE)
+    with pytest.raises(eed.InputError, match="is an int; allowed: a Fleet"):
+        eed.Case(3, 50)
