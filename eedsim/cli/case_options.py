@@ -27,7 +27,12 @@ _CASE_HELP = (
 def add_case(parser: ArgumentParser) -> None:
     parser.add_argument("case", help=_CASE_HELP)
     add = parser.add_argument_group("case").add_argument
-    add("--demand", type=values.number, metavar="MW", help="a network's loads are scaled to it")
+    add(
+        "--demand",
+        type=values.number,
+        metavar="MW",
+        help="a table of units needs it; a network's loads are scaled to it",
+    )
     add("--units", metavar="FILE", help="a table that adds to or overrides the case's units, row by row")
     add("--columns", metavar="TEXT", help="what the table's columns are, such as a=cost_quadratic,b=cost_linear")
     add("--base-mva", type=values.number, metavar="MVA", help="the base, if the table is in per unit")

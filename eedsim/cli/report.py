@@ -44,6 +44,8 @@ def print_run(result: Result, decision: Decision, arguments: Namespace) -> None:
             say(result.note)
         if len(front) > 1:
             _print_front(front, names, choice, arguments.all)
+        if list(result.problem.case.fleet.curves) == ["cost"] and front.objective_names == ("cost",):
+            say("The case has no emission curve, so there is no trade-off; --units or --emission-factors adds one.")
         _print_choice(result, decision, choice)
 
 

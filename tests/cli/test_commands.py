@@ -283,3 +283,8 @@ def test_an_interrupted_study_says_how_it_stands(cli, monkeypatch):
     interrupt_at(2)
     assert "1 solved, 0 failed and 3 pending" in cli("show day", status=2).err
     assert "3 of its 4 runs are still to be made" in cli("compare day").err
+
+
+def test_a_case_without_emissions_says_how_to_add_them(cli):
+    assert "--emission-factors adds one" in cli(f"solve {MATPOWER_DATA}/case9.m").out
+    assert "adds one" not in cli("solve ieee30 --objectives cost").out
