@@ -63,7 +63,7 @@ def test_solve_passes_its_flags_to_the_optimizer(cli):
 
 def test_solve_a_users_network_and_a_stochastic_problem(cli):
     ran = cli(
-        f"solve {MATPOWER_DATA}/case_ACTIVSg200.m --emission-factor coal=1.0 --emission-factor ng=0.45 --points 3"
+        f"solve {MATPOWER_DATA}/case_ACTIVSg200.m --emission-factors coal=1.0 --emission-factors ng=0.45 --points 3"
     )
     assert "notice:" in ran.err
     assert "wind" in ran.err
@@ -193,7 +193,7 @@ def test_users_names_stay_text(cli):
         ("solve ieee30 --reliability 0.9", 2, "--reliability needs an uncertainty"),
         ("solve ieee30 --out missing/run.h5", 2, "folder that exists"),
         ("solve ieee30 --decision fuzzy --cap 1", 2, "--cap does not go with"),
-        ("solve ieee30 --emission-factor coal", 2, "name=number"),
+        ("solve ieee30 --emission-factors coal", 2, "name=number"),
         ("solve ieee30 --json --csv", 2, "not allowed with"),
         ("check ieee30 1 2 3", 2, "3 values, but the case has 6 units"),
         ("check ieee30 1 2 3 4 5 nan", 2, "dispatch[5] is nan"),
@@ -209,6 +209,7 @@ def test_users_names_stay_text(cli):
         ("compare ieee30 --optimizers nsga2,spea --points 5", 2, "a setting of nsga2 or spea is 'points'"),
         ("compare ieee30 --optimizers nsga2 --runs 2 --seeds 1,2", 2, "not allowed with"),
         ("study .", 2, "give its .toml file"),
+        ("solve ieee30 --emission-factor coal=1", 2, "did you mean --emission-factors"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )

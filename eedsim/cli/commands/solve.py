@@ -3,7 +3,7 @@
 examples:
   eedsim solve ieee30 --out run.h5
   eedsim solve units.csv --demand 800
-  eedsim solve grid.m --emission-factor coal=1.0 --emission-factor ng=0.45
+  eedsim solve grid.m --emission-factors coal=1.0,ng=0.45
   eedsim solve ieee30 --losses none --optimizer spea --seed 1
   eedsim solve ieee30 --security none --generation 0.1 --reliability 0.956
 """
