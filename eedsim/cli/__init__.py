@@ -90,6 +90,11 @@ def _run(words: list[str]) -> int:
     parser = _Parser(f"eedsim {name}", command.__doc__)
     command.add_arguments(parser)
     arguments, unknown = parser.parse_known_intermixed_args(words[1:])
+    if unknown and not re.match(r"--?[^\d.]", unknown[0]):
+        parser.error(
+            f"{unknown[0]!r} belongs to no flag; a list takes commas and no spaces"
+            + "; outputs go after --dispatch" * hasattr(arguments, "dispatch")
+        )
     if unknown:
         parser.refuse_unknown("argument", unknown[0], list(parser._option_string_actions))
     if _overwrites_an_input(arguments):

@@ -23,7 +23,7 @@ def test_solve_prints_the_front_and_the_compromise(cli):
     assert "Best compromise" in ran.out
     assert ran.err == ""
     typed = " ".join(re.findall(r"^G\d +([\d.]+)$", ran.out, re.MULTILINE))
-    assert "Feasible." in cli(f"check ieee30 {typed}").out
+    assert "Feasible." in cli(f"check ieee30 --dispatch {typed}").out
 
 
 def test_json_and_csv_hold_the_stored_front_exactly(cli, stored):
@@ -81,7 +81,7 @@ def test_three_objectives_print_in_every_form(cli):
 
 def test_a_stored_run_stands_for_its_case_and_model(cli):
     cli("solve ieee30 --losses none --demand 250 --points 2 --out run.h5")
-    assert "demand 250 MW, losses none" in cli("check run.h5 30 40 45 45 45 45").out
+    assert "demand 250 MW, losses none" in cli("check run.h5 --dispatch 30 40 45 45 45 45").out
     assert "below its p_min" in cli("check run.h5 --dispatch -20,60,60,50,50,50", status=1).out
     assert "load 250.0000 MW" in cli("powerflow run.h5").out
     assert cli("solve run.h5 --losses kron --points 2 --json").json["demand"] == 250
@@ -93,9 +93,9 @@ def test_a_run_is_stored_even_if_no_point_keeps_to_the_cap(cli):
 
 
 def test_check_finds_abidos_overload(cli):
-    for dispatch in (ABIDO_CASE_3, f"--losses ac {ABIDO_CASE_3}", f"--dispatch {ABIDO_CASE_3.replace(' ', ',')}"):
-        assert "line 6-8 is at 203 %" in cli(f"check ieee30 {dispatch}", status=1).out
-    per_unit = "check ieee30 --security none --tolerance 0.02 0.1475 0.3340 0.7864 1.0096 0.1072 0.4806"
+    for dispatch in (ABIDO_CASE_3, f"{ABIDO_CASE_3} --losses ac", ABIDO_CASE_3.replace(" ", ",")):
+        assert "line 6-8 is at 203 %" in cli(f"check ieee30 --dispatch {dispatch}", status=1).out
+    per_unit = "check ieee30 --security none --tolerance 0.02 --dispatch 0.1475 0.3340 0.7864 1.0096 0.1072 0.4806"
     assert "--dispatch-base-mva 100" in cli(per_unit, status=1).err
     (row,) = cli(f"{per_unit} --dispatch-base-mva 100 --csv").csv
     assert float(row["cost ($/h)"]) == pytest.approx(618.50, abs=0.02)
@@ -195,8 +195,8 @@ def test_users_names_stay_text(cli):
         ("solve ieee30 --decision fuzzy --cap 1", 2, "--cap does not go with"),
         ("solve ieee30 --emission-factors coal", 2, "name=number"),
         ("solve ieee30 --json --csv", 2, "not allowed with"),
-        ("check ieee30 1 2 3", 2, "3 values, but the case has 6 units"),
-        ("check ieee30 1 2 3 4 5 nan", 2, "dispatch[5] is nan"),
+        ("check ieee30 --dispatch 1 2 3", 2, "3 values, but the case has 6 units"),
+        ("check ieee30 --dispatch 1 2 3 4 5 nan", 2, "dispatch[5] is nan"),
         ("check ieee30 --dispatch nowhere.csv", 2, "neither a file nor"),
         ("check ieee30", 2, "give the dispatch"),
         ("powerflow sinha13", 2, "needs a network"),
@@ -210,6 +210,8 @@ def test_users_names_stay_text(cli):
         ("compare ieee30 --optimizers nsga2 --runs 2 --seeds 1,2", 2, "not allowed with"),
         ("study .", 2, "give its .toml file"),
         ("solve ieee30 --emission-factor coal=1", 2, "did you mean --emission-factors"),
+        ("check ieee30 1 2 3 4 5 6", 2, "outputs go after --dispatch"),
+        ("compare ieee30 --optimizers nsga2 spea", 2, "a list takes commas"),
         ("show nowhere.h5", 2, "nowhere.h5"),
     ],
 )

@@ -20,7 +20,6 @@ _ROUNDING = 0.05  # MW a unit, in a dispatch that was printed to one decimal
 
 def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
-    parser.add_argument("outputs", nargs="*", metavar="MW", help="the dispatch, instead of --dispatch")
     parser.add_argument("--tolerance", type=values.number, metavar="MW", help="of the balance; default: 0.00001")
     case_options.add_dispatch(parser, "required")
     case_options.add_model(parser)
@@ -28,9 +27,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.outputs:
-        values.refuse(arguments, ("dispatch",), "is given, and outputs after the case too")
-        arguments.dispatch = arguments.outputs
     problem = case_options.read_problem(arguments, case_options.read_run(arguments))
     dispatch = case_options.read_dispatch(arguments, problem.case)
     if dispatch is None:
