@@ -5,6 +5,7 @@ import h5py
 import numpy as np
 import pytest
 from hdf5.fuzz import FIXTURES, trial
+from hdf5.stored import small_run
 
 import eedsim as eed
 from eedsim.io.hdf5 import load_result
@@ -125,3 +126,12 @@ def test_one_dataset_under_many_names(path):
 
 def test_random_damage(tmp_path):
     assert {trial(seed, tmp_path) for seed in range(25)} == {"read", "refused"}
+
+
+def test_damage_to_a_lone_number_is_noticed(tmp_path):
+    sigma, path = 0.0123456789, tmp_path / "noisy.h5"
+    problem = eed.Problem(eed.load_case("mishra14"))
+    small_run(eed.StochasticProblem(problem, eed.Uncertainty(load=sigma), samples=8, validation_samples=32)).save(path)
+    assert load_result(path).problem.uncertainty.load == sigma
+    path.write_bytes(path.read_bytes().replace(np.float64(sigma).tobytes(), np.float64(0.5).tobytes()))
+    refused(path, "damaged")

@@ -67,6 +67,8 @@ def put_array(group: Group, name: str, value: ArrayLike | Sequence[str], /, **at
         pieces = -(-len(array) // rows)
         chunks = (-(-len(array) // pieces), *array.shape[1:])
         dataset = group.create_dataset(name, data=array, chunks=chunks, fletcher32=True)
+    elif array.size:
+        dataset = _put_scalar(group, name, array)
     else:
         dataset = group.create_dataset(name, data=array)
     put_attributes(dataset, **attributes)
@@ -77,6 +79,19 @@ def put_pieces(group: Group, name: str, pieces: Sequence[Any], /, **attributes: 
     """Arrays end to end in one dataset: piece i is its rows offsets[i] to offsets[i + 1]."""
     offsets = np.cumsum([0, *map(len, pieces)], dtype=np.int64)
     return put_array(group, name, np.concatenate(pieces), offsets=offsets, **attributes)
+
+
+def _put_scalar(group: Group, name: str, value: Any) -> Group:
+    """A scalar can have no chunks, and so no checksum of its own. It goes in the dataset's header, which has one."""
+    import h5py
+
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_layout(h5py.h5d.COMPACT)
+    properties.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(value.dtype, logical=True), h5py.h5s.create(h5py.h5s.SCALAR)
+    dataset = h5py.Dataset(h5py.h5d.create(group.id, name.encode(), kind, space, dcpl=properties))
+    dataset[()] = value
+    return dataset
 
 
 def as_json(name: str, value: object) -> str:
