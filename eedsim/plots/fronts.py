@@ -57,7 +57,13 @@ def plot_front(
 
 
 def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each unit's output in MW along the front. Of a large fleet the ten that move most are named."""
+    """Each unit's output in MW along the front. Of a large fleet the ten that move most are named.
+
+    Args:
+        result: The run.
+        choice: A point to mark, from a Decision.
+        ax: Where to draw.
+    """
     require_type("result", result, Result)
     front, names = result.front, result.problem.case.fleet.names
     ax, along = axes_or_new(ax), front.objectives[:, 0]
@@ -76,7 +82,13 @@ def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | No
 
 
 def plot_weight_sweep(front: Front | Result, decision: Topsis | None = None, *, ax: Axes | None = None) -> Axes:
-    """The first two objectives of the point that TOPSIS chooses, as the first one's weight goes from 0 to 1."""
+    """The first two objectives of the point that TOPSIS chooses, as the first one's weight goes from 0 to 1.
+
+    Args:
+        front: With two or more objectives.
+        decision: A Topsis, for its normalization; by default Topsis().
+        ax: Where to draw.
+    """
     front, decision = as_front(front), Topsis() if decision is None else decision
     require_type("decision", decision, Topsis)
     if len(front.objective_names) < 2:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import reprlib
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -100,7 +101,8 @@ class Study:
         path, definition = as_path("folder", folder).absolute(), self._define()
         check_one_way(workers=workers, executor=executor, scheduler=scheduler)
         if executor is not None and not isinstance(executor, Executor):
-            raise InputError(f"executor is a {type(executor).__name__}; allowed: a concurrent.futures.Executor")
+            hint = ", such as its get_executor(pure=False)" * hasattr(executor, "get_executor")  # a Dask client
+            raise InputError(f"executor is {reprlib.repr(executor)}; allowed: a concurrent.futures.Executor{hint}")
         retry_failed = check_flag("retry_failed", retry_failed)
         progress = None if progress is None else check_flag("progress", progress)
         methods = list(self.optimizers.values())

@@ -4,6 +4,7 @@ import functools
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -276,7 +277,8 @@ def test_a_bad_study_is_refused(arguments, message):
     [
         ({"workers": 0}, "workers is 0"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "given together"),
-        ({"executor": 4}, "executor is a int"),
+        ({"executor": 4}, "executor is 4"),
+        ({"executor": SimpleNamespace(get_executor=None)}, "such as its get_executor"),
         ({"scheduler": ""}, "allowed: an address"),
         ({"progress": "no"}, "progress is 'no'"),
     ],
