@@ -237,3 +237,23 @@ def test_units_of_very_different_sizes_and_prices_meet_the_dual_bound(seed):
         assert np.dot(weights, [cost, emission]) - bound <= 1e-6 * (
             np.dot(weights, front.objectives.max(axis=0)) + 1e-9
         )
+
+
+@pytest.mark.parametrize("kind", [eed.EpsilonConstraint, eed.ValvePointSearch])
+@pytest.mark.parametrize(
+    ("prices", "factors", "demand", "ends"),
+    [
+        ([20] * 8 + [10, 12], [1e-7] * 8 + [1, 0.5], 300, [[4200, 150 + 1e-5], [6000, 3e-5]]),
+        ([1e-7] * 8 + [30, 40], [1] * 8 + [0.5, 0], 300, [[3e-5, 300], [7000 + 1e-5, 150]]),
+        ([1e-7] * 8 + [30, 40], [1] * 8 + [0.5, 0], 850, [[1500 + 8e-5, 825], [7000 + 6.5e-5, 700]]),
+        ([10] * 4 + [20] * 5 + [1e9], [1] * 4 + [0.5] * 5 + [0], 300, [[3000, 300], [1e11 + 4000, 100]]),
+        ([10] * 4 + [20] * 5 + [1e9], [1] * 4 + [0.5] * 5 + [2], 300, [[3000, 300], [6000, 150]]),
+    ],
+    ids=["nearly clean", "nearly free", "nearly free but short", "load shedding", "never used"],
+)
+def test_a_few_units_far_steeper_than_the_rest(kind, prices, factors, demand, ends):
+    curves = (np.column_stack([np.zeros(10), slopes]) for slopes in (prices, factors))
+    problem = eed.Problem(small_case(*curves, demand=demand, p_max=[100] * 10))
+    front = kind(points=5).run(problem, seed=1).front.objectives
+    assert len(front) == 5
+    np.testing.assert_allclose(front[[0, -1]], ends, rtol=1e-6, atol=1e-6)

@@ -53,6 +53,7 @@ class Model:
         width, size: A typical unit's range, and the system's size, in MW.
         effort: Roughly what an evaluation costs, in evaluations of one unit's curves.
         scale: Each objective's typical slope.
+        emphasis: Each objective's weight at its own end of the front: above 1 if it is far flatter there.
         primary: The position of the cost, or else of the first objective.
         loss, security: The positions of those objectives, or None.
     """
@@ -79,10 +80,10 @@ class Model:
         self.size = max(abs(self.demand), self.width)
         engine = problem._physics.engine
         self.effort = len(fleet) + (0 if engine is None else 5 * len(engine.layout.column))
-        self.scale = np.ones(len(names))
+        self.scale, self.emphasis = np.ones((2, len(names)))
         self.start = self._first_point()
         if self.start is not None and len(self.units):
-            self.scale = self._typical_slopes(self.start)
+            self.scale = np.array([_upper_quartile(row) for row in self.steepness(self.start)])
             self.start.objectives /= self.scale
 
     def dispatch(self, x: Floats) -> Floats:
@@ -159,6 +160,16 @@ class Model:
         scale = self.scale[:, np.newaxis]
         return slopes / scale, bends / scale
 
+    def steepness(self, point: Point) -> Floats:
+        """The size of each objective's slope on each segment, at the point or a little way from it."""
+        slopes, bends = self._slopes(point)
+        return abs(slopes) + abs(bends[:, self.segments.unit]) * self.width / 4
+
+    def marginal_slopes(self, point: Point) -> Floats:
+        """What each objective would gain from a move of 1 MW on each segment; 0 where the unit has no way to go."""
+        slopes, (start, end), x = self._slopes(point)[0], self.segments.ends, point.x[self.segments.unit]
+        return np.maximum(slopes * (x > start + FEASIBLE), -slopes * (x < end - FEASIBLE))
+
     def nonconvex_part(self) -> str | None:
         """What could give the problem several local optima, apart from the load flow."""
         fleet, found = self.problem.case.fleet, []
@@ -207,8 +218,11 @@ class Model:
                     return point
         return None
 
-    def _typical_slopes(self, point: Point) -> Floats:
+    def _slopes(self, point: Point) -> tuple[Floats, Floats]:
         loss_slope = self.network.gradients(point.reading, NO_GAUGES)[0]
-        slopes, bends = self.derivatives(point, self.segments.locate(point.x), loss_slope)
-        sizes = abs(slopes) + abs(bends[:, self.segments.unit]) * self.width / 4
-        return np.array([np.sort(row[row > 0])[3 * np.count_nonzero(row) // 4] if row.any() else 1.0 for row in sizes])
+        return self.derivatives(point, self.segments.locate(point.x), loss_slope)
+
+
+def _upper_quartile(sizes: Floats) -> float:
+    """Of those that are not 0, or else 1."""
+    return float(np.sort(sizes[sizes > 0])[3 * np.count_nonzero(sizes) // 4]) if sizes.any() else 1.0

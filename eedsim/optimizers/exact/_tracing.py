@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eedsim._typing import Floats
-from eedsim.optimizers.exact._model import FEASIBLE
+from eedsim.optimizers.exact._model import FEASIBLE, Model
 from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
 from eedsim.optimizers.exact._subproblem import Goal
 
@@ -13,10 +13,10 @@ _SAME = 2e-9  # of the system's size: objectives that differ by less are equal
 _PARTNERS = 24  # for each new point, with which it makes midpoints
 
 
-def favouring(objective: int, count: int) -> Floats:
+def favouring(model: Model, objective: int) -> Floats:
     """Weights under which the other objectives only break ties."""
-    weights = np.full(count, TIE_BREAK)
-    weights[objective] = 1
+    weights = np.full(len(model.scale), TIE_BREAK)
+    weights[objective] = model.emphasis[objective]
     return weights
 
 

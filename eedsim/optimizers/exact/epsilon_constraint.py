@@ -12,6 +12,7 @@ from eedsim.errors import InfeasibleError, InputError, notify
 from eedsim.grid.physics import margin
 from eedsim.optimizers.base import Optimizer
 from eedsim.optimizers.exact._model import Model, opaque_part
+from eedsim.optimizers.exact._scaling import scaled_start
 from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
 from eedsim.optimizers.exact._subproblem import Goal
 from eedsim.optimizers.exact._tracing import across_surface, along_curve, distinct_ends, favouring
@@ -66,10 +67,9 @@ class EpsilonConstraint(Optimizer):
         model = Model(run.problem)
         if reason := model.nonconvex_part():
             raise InputError(f"EpsilonConstraint needs a convex problem, but {reason}: use solve() or ValvePointSearch")
-        if model.start is None:
-            raise run.problem.infeasible_error(model.first_guess)
         sqp, doubtful = Sqp(model), 0
-        start = sqp.cold(model.start)
+        if (start := scaled_start(sqp)) is None:
+            raise run.problem.infeasible_error(model.first_guess)
         found = self._spread(sqp, start) if self.caps is None else self._capped(sqp, start, self.caps)
         for solution, least in itertools.islice(found, self.steps(run.problem)):
             run.evaluations, sqp.evaluations = run.evaluations + sqp.evaluations, 0
@@ -131,7 +131,8 @@ class EpsilonConstraint(Optimizer):
             elif tightest and (ends[tightest[0]].point.objectives <= caps + margin(caps)).all():
                 yield ends[tightest[0]], tightest[0]
             else:
-                weights = favouring(model.primary, len(names)) if len(names) > 2 else np.eye(2)[model.primary]
+                weights = favouring(model, model.primary)
+                weights[others] *= len(others) > 1  # a single cap that binds leaves no tie to break
                 solution = sqp.solve(Goal(weights, caps), solution)
                 if not solution.feasible:
                     raise InfeasibleError(f"no dispatch meets the caps {row.tolist()}", solution.point.reading.dispatch)
@@ -139,7 +140,7 @@ class EpsilonConstraint(Optimizer):
 
 
 def _least(sqp: Sqp, objective: int, start: Solution) -> Solution:
-    solution = sqp.solve(Goal(favouring(objective, len(sqp.model.scale))), start)
+    solution = sqp.solve(Goal(favouring(sqp.model, objective)), start)
     if not solution.feasible:
         raise sqp.model.problem.infeasible_error(solution.point.reading.dispatch)
     return solution

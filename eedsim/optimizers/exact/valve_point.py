@@ -10,6 +10,7 @@ from eedsim.errors import InputError
 from eedsim.optimizers.base import Optimizer
 from eedsim.optimizers.exact._knots import Knots
 from eedsim.optimizers.exact._model import Model, opaque_part
+from eedsim.optimizers.exact._scaling import scaled_start
 from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
 from eedsim.optimizers.exact._subproblem import Goal
 from eedsim.optimizers.exact._tracing import favouring
@@ -63,13 +64,13 @@ class ValvePointSearch(Optimizer):
         if reason := opaque_part(run.problem):
             raise InputError(f"ValvePointSearch needs the units' curves, but {reason}: use solve() or NSGA2")
         model = Model(run.problem)
-        if model.start is None or not len(model.units):
+        sqp = Sqp(model, _REFINING_ITERATIONS)
+        if not len(model.units) or (solution := scaled_start(sqp)) is None:
             yield run.evaluate(model.first_guess)
             return
-        search, count = _Search(run, model, self.points), len(model.scale)
-        solution = search.sqp.cold(model.start)
+        search, count = _Search(run, sqp, self.points), len(model.scale)
         for objective in sorted(range(count), key=lambda k: k != model.primary):
-            solution = search.least(favouring(objective, count), solution)
+            solution = search.least(favouring(model, objective), solution)
             if min(count, self.points) == 1:
                 yield run.measure(solution.point.reading.dispatch)
                 return
@@ -85,13 +86,12 @@ class ValvePointSearch(Optimizer):
 class _Search:
     """The state of one run: every non-dominated dispatch so far."""
 
-    def __init__(self, run: Run, model: Model, points: int) -> None:
-        self.run, self.model = run, model
-        self.sqp, self.knots = Sqp(model, _REFINING_ITERATIONS), Knots(model)
+    def __init__(self, run: Run, sqp: Sqp, points: int) -> None:
+        self.run, self.sqp, self.model, self.knots = run, sqp, sqp.model, Knots(sqp.model)
         self.archive = ParetoArchive(max(_LEAST_ARCHIVE, 2 * points))
         self.solved: list[Solution] = []
         self.refined: set[bytes] = set()
-        self.batch = int(np.clip(3e5 / model.effort, 100, 2000))
+        self.batch = int(np.clip(3e5 / sqp.model.effort, 100, 2000))
 
     def least(self, weights: Floats, start: Solution) -> Solution:
         """The best dispatch for a weighted sum: refine the best candidates of each combination, until none gains."""
