@@ -257,3 +257,20 @@ def test_a_few_units_far_steeper_than_the_rest(kind, prices, factors, demand, en
     front = kind(points=5).run(problem, seed=1).front.objectives
     assert len(front) == 5
     np.testing.assert_allclose(front[[0, -1]], ends, rtol=1e-6, atol=1e-6)
+
+
+def straight_problem(demand, **slopes):
+    curves = {name: eed.Curve([[0, slope] for slope in row]) for name, row in slopes.items()}
+    return eed.Problem(eed.Case(eed.Fleet(p_min=0, p_max=[100] * len(slopes["cost"]), curves=curves), demand))
+
+
+@pytest.mark.parametrize(("nox_cap", "cost"), [(np.inf, 1000), (550, 1050)])
+def test_a_cap_at_a_pollutants_least_still_gives_the_least_cost(nox_cap, cost):
+    problem = straight_problem(100, cost=[5, 10, 11], nox=[10, 10, 1], so2=[1, 0, 0])
+    assert front_of(problem, caps=[nox_cap, 0]).objectives[0, [0, 2]] == pytest.approx([cost, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("nox", [[1, 2], [1, 7]])
+def test_a_constant_objective_leaves_the_front_of_the_others_evenly_filled(nox):
+    front = front_of(straight_problem(100, cost=[3, 3], nox=nox, so2=[2, 1]), points=9)
+    np.testing.assert_allclose(np.sort(front.dispatch[:, 0]), np.linspace(0, 100, 9), atol=1e-3)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eedsim._typing import Floats
+from eedsim._typing import Flags, Floats
 from eedsim.optimizers.exact._model import FEASIBLE, Model
 from eedsim.optimizers.exact._sqp import TIE_BREAK, Solution, Sqp
 from eedsim.optimizers.exact._subproblem import Goal
@@ -22,8 +22,7 @@ def favouring(model: Model, objective: int) -> Floats:
 
 def distinct_ends(sqp: Sqp, ends: list[Solution]) -> list[Solution]:
     """One end alone if it is the best in every objective, and otherwise all."""
-    values = np.array([end.point.objectives for end in ends])
-    ideal = (values - values.min(axis=0) <= _SAME * sqp.model.size + 2 * FEASIBLE).all(axis=1)
+    ideal = _least_at(sqp, ends).all(axis=1)
     return [ends[ideal.argmax()]] if ideal.any() else ends
 
 
@@ -48,14 +47,14 @@ def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solut
     was found for. So the edges of the front, where only two objectives trade, fill up along with its inside.
     """
     objectives = len(ends)
-    extent = np.ptp([end.point.objectives for end in ends], axis=0)
-    varies = extent > _SAME * sqp.model.size + 2 * FEASIBLE
-    extent = np.where(varies, extent, sqp.model.size)
+    least = _least_at(sqp, ends)
+    varies = ~least.all(axis=0)
+    extent = np.where(varies, np.ptp([end.point.objectives for end in ends], axis=0), sqp.model.size)
     known: list[Solution] = []
     places, aims = np.empty((0, objectives)), np.empty((0, objectives), bool)
     gaps, gap_aims, widths = places, aims, np.empty(0)
 
-    def note(solution: Solution, aim: Floats) -> bool:
+    def note(solution: Solution, aim: Flags) -> bool:
         nonlocal places, aims, gaps, gap_aims, widths
         place = solution.point.objectives / extent
         distances = _distances(places, place)
@@ -64,15 +63,15 @@ def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solut
         ranks = np.unique(np.geomspace(1, max(len(known), 1), _PARTNERS).round().astype(np.intp)) - 1
         partners = np.argsort(distances, kind="stable")[ranks] if known else ranks[:0]
         middles = (places[partners] + place) / 2
-        gap_aims = np.vstack([gap_aims, aims[partners] | (aim > 0)])
+        gap_aims = np.vstack([gap_aims, aims[partners] | aim])
         known.append(solution)
-        places, aims = np.vstack([places, place]), np.vstack([aims, aim > 0])
+        places, aims = np.vstack([places, place]), np.vstack([aims, aim])
         widths = np.append(np.minimum(widths, _distances(gaps, place)), [_distances(places, m).min() for m in middles])
         gaps = np.vstack([gaps, middles])
         return True
 
-    for end, aim in zip(ends, np.eye(objectives), strict=True):
-        note(end, aim)
+    for end, aim in zip(ends, least & varies, strict=True):
+        note(end, aim if aim.any() else varies)  # the end of a constant objective is a compromise of the others
     for _ in range(3 * count):
         if len(known) >= count or widths.max(initial=0) < 1e-6:
             return
@@ -83,6 +82,12 @@ def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solut
         found = sqp.solve(goal, known[_distances(places, middle).argmin()])
         if not found.feasible or note(found, aim):
             yield found
+
+
+def _least_at(sqp: Sqp, ends: list[Solution]) -> Flags:
+    """Whether each objective is at its least, shape (ends, objectives)."""
+    values = np.array([end.point.objectives for end in ends])
+    return values - values.min(axis=0) <= _SAME * sqp.model.size + 2 * FEASIBLE
 
 
 def _distances(places: Floats, place: Floats) -> Floats:

@@ -22,6 +22,7 @@ from eedsim.pareto.population import unchecked
 from eedsim.problem import Problem
 
 MOST_POINTS = 10_000
+_TIE = 1e-5  # of the system's size: a smaller gain at a smooth curve's least comes from the tolerance on its cap
 
 
 class EpsilonConstraint(Optimizer):
@@ -116,6 +117,8 @@ class EpsilonConstraint(Optimizer):
             )
         solution = cheapest = _least(sqp, model.primary, start)
         ends = {k: _least(sqp, k, cheapest) for k, column in zip(others, rows.T, strict=True) if column.min() < np.inf}
+        weights = favouring(model, model.primary)
+        weights[others] *= len(others) > 1  # a single cap that binds leaves no tie to break
         for row in np.unique(rows, axis=0)[::-1]:
             caps = np.insert(row, model.primary, np.inf)
             for k, end in ends.items():
@@ -129,10 +132,12 @@ class EpsilonConstraint(Optimizer):
             if (cheapest.point.objectives <= caps).all():
                 yield cheapest, model.primary
             elif tightest and (ends[tightest[0]].point.objectives <= caps + margin(caps)).all():
-                yield ends[tightest[0]], tightest[0]
+                end = better = ends[tightest[0]]
+                if len(others) > 1:  # the end may have broken a tie for a third objective, and not for the cost
+                    better = sqp.solve(Goal(weights, np.maximum(caps, end.point.objectives)), end)
+                gain = (weights * (end.point.objectives - better.point.objectives)).sum()
+                yield (better, None) if better.feasible and gain > _TIE * model.size else (end, tightest[0])
             else:
-                weights = favouring(model, model.primary)
-                weights[others] *= len(others) > 1  # a single cap that binds leaves no tie to break
                 solution = sqp.solve(Goal(weights, caps), solution)
                 if not solution.feasible:
                     raise InfeasibleError(f"no dispatch meets the caps {row.tolist()}", solution.point.reading.dispatch)
