@@ -59,7 +59,7 @@ class ParetoArchive(Archive):
 
     Args:
         size: The most points to keep, or None for no limit. Beyond it the point with the least crowding distance
-            goes, one at a time, which keeps each objective's best point.
+            goes, one at a time, which keeps each objective's best point, or as many as fit from the first on.
     """
 
     def __init__(self, size: int | None = None) -> None:
@@ -68,4 +68,8 @@ class ParetoArchive(Archive):
     def reduce(self, objectives: Floats) -> Integers:
         if self.size is None or len(objectives) <= self.size:
             return np.arange(len(objectives))
-        return crowding.thin(check_table("objectives", objectives), check_integer("size", self.size, 1))
+        table, size = check_table("objectives", objectives), check_integer("size", self.size, 1)
+        rows = crowding.thin(table, size)
+        if size < table.shape[1]:  # too few for every objective's best point
+            rows = np.sort(list(dict.fromkeys([*table.argmin(axis=0), *rows]))[:size])
+        return rows

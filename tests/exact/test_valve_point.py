@@ -95,3 +95,12 @@ def test_units_that_are_either_off_or_at_full_output():
     for demand in (131, 200, 246):
         best = (subsets @ prices)[subsets.sum(axis=1) == demand].min()
         assert eed.solve(eed.Problem(eed.Case(fleet, demand)), seed=1).front.objectives[0, 0] == pytest.approx(best)
+
+
+@pytest.mark.parametrize("names", [("cost", "nox", "so2"), ("nox", "cost", "so2"), ("nox", "so2", "cost")])
+def test_fewer_points_than_objectives_include_the_least_cost(names):
+    slopes = {"cost": [1, 2, 3], "nox": [3, 1, 2], "so2": [2, 3, 1]}
+    curves = {name: eed.Curve([[0, slope] for slope in slopes[name]]) for name in names}
+    problem = eed.Problem(eed.Case(eed.Fleet(p_min=0, p_max=[100] * 3, curves=curves), 100))
+    front = eed.ValvePointSearch(points=2, rounds=1).run(problem, seed=1).front
+    assert front.objectives[:, names.index("cost")].min() == pytest.approx(100)

@@ -137,3 +137,12 @@ def test_a_users_archive_needs_only_reduce():
 def test_bad_input_is_named(make, message):
     with pytest.raises(eed.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("objectives", "size"), [(2, 1), (3, 1), (3, 2), (5, 3)])
+def test_a_pareto_archive_too_small_for_all_ends_keeps_the_first(objectives, size):
+    points = np.random.default_rng(0).dirichlet(np.ones(objectives), 40)
+    archive = eed.ParetoArchive(size)
+    archive.add(eed.Population(points, points))
+    assert len(archive) == size
+    np.testing.assert_array_equal(archive.members.objectives.min(axis=0)[:size], points.min(axis=0)[:size])

@@ -153,7 +153,7 @@ class _Search:
         members = self.archive.members
         if members.objectives.shape[1] == 2:
             return members[_evenly_spaced(members.objectives, points)]
-        return members[ParetoArchive(points).reduce(members.objectives)]
+        return members[ParetoArchive(points).reduce(np.roll(members.objectives, -self.model.primary, axis=1))]
 
     def refine(self, points: int) -> None:
         """Push each chosen point along the diagonal, as far as its own combination of ranges allows."""
