@@ -102,3 +102,11 @@ def test_equal_runs_show_no_difference(test):
 def test_bad_input_is_named(make, message):
     with pytest.raises(eed.InputError, match=message):
         make()
+
+
+def test_elite_set_refuses_what_cannot_be_pooled():
+    one, other = (eed.Front([[1, 2]], [[0]], objective_names=names) for names in (["cost", "nox"], ["nox", "cost"]))
+    with pytest.raises(eed.InputError, match="in the same order"):
+        eed.metrics.elite_set({"one": one, "other": [other]})
+    with pytest.raises(eed.InputError, match=r"fronts\['one'\] is 3"):
+        eed.metrics.elite_set({"one": 3})

@@ -32,12 +32,14 @@ class EliteSet:
 
 def elite_set(fronts: Mapping[str, Front | Iterable[Points]]) -> EliteSet:
     """Pool the fronts of all runs, given as a list for each optimizer's name, and see whose points survive."""
-    runs = {
-        name: [
-            objectives_of(f"a front of {name!r}", front) for front in ([given] if isinstance(given, Front) else given)
-        ]
-        for name, given in check_kind("fronts", fronts, Mapping).items()
+    given = {
+        name: [own] if isinstance(own, Front) else list(check_kind(f"fronts[{name!r}]", own, Iterable, "a list"))
+        for name, own in check_kind("fronts", fronts, Mapping).items()
     }
+    names = {front.objective_names for listed in given.values() for front in listed if isinstance(front, Front)}
+    if len(names) > 1:
+        raise InputError(f"the fronts have objectives {sorted(names)}; allowed: the same in all, in the same order")
+    runs = {name: [objectives_of(f"a front of {name!r}", front) for front in listed] for name, listed in given.items()}
     widths = {points.shape[1] for listed in runs.values() for points in listed}
     if len(widths) != 1:
         raise InputError(f"the fronts have {sorted(widths)} objectives; allowed: one front or more, all with as many")
