@@ -104,3 +104,14 @@ def test_fewer_points_than_objectives_include_the_least_cost(names):
     problem = eed.Problem(eed.Case(eed.Fleet(p_min=0, p_max=[100] * 3, curves=curves), 100))
     front = eed.ValvePointSearch(points=2, rounds=1).run(problem, seed=1).front
     assert front.objectives[:, names.index("cost")].min() == pytest.approx(100)
+
+
+@pytest.mark.parametrize("free", [0, 5])
+def test_a_front_that_collapses_is_one_point(free):
+    case = eed.load_case("ieee30")
+    best = eed.solve(eed.Problem(case), points=1).front.dispatch[0]
+    low, high = (np.where(np.arange(6) == free, limit, best) for limit in (case.fleet.p_min, case.fleet.p_max))
+    cost = case.fleet.curves["cost"].replace(valve_amplitude=8, valve_frequency=0.15)
+    fleet = case.fleet.replace(p_min=low, p_max=high, curves={**case.fleet.curves, "cost": cost})
+    front = eed.ValvePointSearch(rounds=1).run(eed.Problem(case.replace(fleet=fleet)), seed=1).front
+    np.testing.assert_allclose(front.dispatch, [best], atol=1e-5)

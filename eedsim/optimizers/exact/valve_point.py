@@ -18,6 +18,7 @@ from eedsim.optimizers.exact.epsilon_constraint import MOST_POINTS
 from eedsim.optimizers.run import Run
 from eedsim.pareto import ParetoArchive, Population
 from eedsim.problem import Problem
+from eedsim.problem.evaluation import BALANCE_TOLERANCE
 
 _REFINED = 12  # candidates for an end that are refined in one attempt
 _ATTEMPTS = 8
@@ -150,7 +151,7 @@ class _Search:
         self._neighbours(x[parents], x.take(mates, 0, mode="clip"))
 
     def selection(self, points: int) -> Population:
-        members = self.archive.members
+        members = self._distinct()
         if members.objectives.shape[1] == 2:
             return members[_evenly_spaced(members.objectives, points)]
         return members[ParetoArchive(points).reduce(np.roll(members.objectives, -self.model.primary, axis=1))]
@@ -168,6 +169,17 @@ class _Search:
                     None, [self._solve_from(Goal(weights, objectives, extent), dispatch[model.units], near)]
                 )
         self._keep(found)
+
+    def _distinct(self) -> Population:
+        """The archive, with one point for each run of those that only their imbalance tells apart."""
+        members, model = self.archive.members, self.model
+        steps = (abs(np.diff(members.objectives, axis=0)) * model.emphasis / model.scale).max(axis=1)
+        first = np.append(True, steps > BALANCE_TOLERANCE)
+        rows, group = first.nonzero()[0], first.cumsum() - 1
+        ends = members.objectives.argmin(axis=0)
+        for end in (*ends, ends[model.primary]):
+            rows[group[end]] = end
+        return members[rows]
 
     def _extent(self) -> Floats:
         return np.maximum(np.ptp(self.archive.members.objectives, axis=0) / self.model.scale, 1e-6 * self.model.size)
