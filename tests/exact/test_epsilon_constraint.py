@@ -248,10 +248,12 @@ def test_units_of_very_different_sizes_and_prices_meet_the_dual_bound(seed):
         ([1e-7] * 8 + [30, 40], [1] * 8 + [0.5, 0], 850, [[1500 + 8e-5, 825], [7000 + 6.5e-5, 700]]),
         ([10] * 4 + [20] * 5 + [1e9], [1] * 4 + [0.5] * 5 + [0], 300, [[3000, 300], [1e11 + 4000, 100]]),
         ([10] * 4 + [20] * 5 + [1e9], [1] * 4 + [0.5] * 5 + [2], 300, [[3000, 300], [6000, 150]]),
+        ([10, 10, 20, 20] + [1e9] * 6, [1, 1, 0.5, 0.5] + [0] * 6, 300, [[4000, 250], [3e11, 0]]),
+        ([10, 10, 20, 20] + [1e9] * 6, [1, 1, 0.5, 0.5] + [2] * 6, 300, [[4000, 250], [5000, 200]]),
     ],
-    ids=["nearly clean", "nearly free", "nearly free but short", "load shedding", "never used"],
+    ids=["nearly clean", "nearly free", "nearly free but short", "load shedding", "never used", "many", "many unused"],
 )
-def test_a_few_units_far_steeper_than_the_rest(kind, prices, factors, demand, ends):
+def test_some_units_far_steeper_than_the_rest(kind, prices, factors, demand, ends):
     curves = (np.column_stack([np.zeros(10), slopes]) for slopes in (prices, factors))
     problem = eed.Problem(small_case(*curves, demand=demand, p_max=[100] * 10))
     front = kind(points=5).run(problem, seed=1).front.objectives
