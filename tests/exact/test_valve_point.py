@@ -115,3 +115,10 @@ def test_a_front_that_collapses_is_one_point(free):
     fleet = case.fleet.replace(p_min=low, p_max=high, curves={**case.fleet.curves, "cost": cost})
     front = eed.ValvePointSearch(rounds=1).run(eed.Problem(case.replace(fleet=fleet)), seed=1).front
     np.testing.assert_allclose(front.dispatch, [best], atol=1e-5)
+
+
+def test_a_short_front_keeps_both_ends():
+    curves = {"cost": eed.Curve([[0, 1], [0, 2]]), "emission": eed.Curve([[0, 2], [0, 1]])}
+    problem = eed.Problem(eed.Case(eed.Fleet(p_min=0, p_max=[100, 0.002], curves=curves), 50))
+    front = eed.ValvePointSearch(points=5, rounds=1).run(problem, seed=1).front
+    np.testing.assert_allclose(front.dispatch[:, 1], np.linspace(0, 0.002, 5), atol=5e-5)

@@ -70,8 +70,10 @@ def across_surface(sqp: Sqp, ends: list[Solution], count: int) -> Iterator[Solut
         gaps = np.vstack([gaps, middles])
         return True
 
-    for end, aim in zip(ends, least & varies, strict=True):
-        note(end, aim if aim.any() else varies)  # the end of a constant objective is a compromise of the others
+    own = least & varies
+    own[~own.any(axis=1)] = varies  # the end of a constant objective is a compromise of the others
+    for number, end in enumerate(ends):
+        note(end, own[number])
     for _ in range(3 * count):
         if len(known) >= count or widths.max(initial=0) < 1e-6:
             return

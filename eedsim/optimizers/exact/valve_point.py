@@ -174,12 +174,16 @@ class _Search:
         """The archive, with one point for each run of those that only their imbalance tells apart."""
         members, model = self.archive.members, self.model
         steps = (abs(np.diff(members.objectives, axis=0)) * model.emphasis / model.scale).max(axis=1)
-        first = np.append(True, steps > BALANCE_TOLERANCE)
-        rows, group = first.nonzero()[0], first.cumsum() - 1
+        rows, apart = [0], 0.0
+        for row, step in enumerate(steps.tolist(), 1):
+            if (apart := apart + step) > BALANCE_TOLERANCE:
+                rows.append(row)
+                apart = 0.0
         ends = members.objectives.argmin(axis=0)
-        for end in (*ends, ends[model.primary]):
-            rows[group[end]] = end
-        return members[rows]
+        ends = np.append(ends, ends[model.primary])  # each stands for its run; of several in one, the last
+        kept = np.array(rows)
+        kept[np.searchsorted(rows, ends, side="right") - 1] = ends
+        return members[kept]
 
     def _extent(self) -> Floats:
         return np.maximum(np.ptp(self.archive.members.objectives, axis=0) / self.model.scale, 1e-6 * self.model.size)
