@@ -38,6 +38,7 @@ def add_case(parser: ArgumentParser) -> None:
     add("--base-mva", type=values.number, metavar="MVA", help="the base, if the table is in per unit")
     add(
         "--emission-factors",
+        "--emission-factor",
         type=values.named_numbers,
         action="extend",
         metavar="FUEL=T/MWH",

@@ -63,7 +63,7 @@ def test_solve_passes_its_flags_to_the_optimizer(cli):
 
 def test_solve_a_users_network_and_a_stochastic_problem(cli):
     ran = cli(
-        f"solve {MATPOWER_DATA}/case_ACTIVSg200.m --emission-factors coal=1.0 --emission-factors ng=0.45 --points 3"
+        f"solve {MATPOWER_DATA}/case_ACTIVSg200.m --emission-factor coal=1.0 --emission-factors ng=0.45 --points 3"
     )
     assert "notice:" in ran.err
     assert "wind" in ran.err
@@ -209,7 +209,6 @@ def test_users_names_stay_text(cli):
         ("compare ieee30 --optimizers nsga2,spea --points 5", 2, "a setting of nsga2 or spea is 'points'"),
         ("compare ieee30 --optimizers nsga2 --runs 2 --seeds 1,2", 2, "not allowed with"),
         ("study .", 2, "give its .toml file"),
-        ("solve ieee30 --emission-factor coal=1", 2, "did you mean --emission-factors"),
         ("check ieee30 1 2 3 4 5 6", 2, "outputs go after --dispatch"),
         ("compare ieee30 --optimizers nsga2 spea", 2, "a list takes commas"),
         ("show nowhere.h5", 2, "nowhere.h5"),
