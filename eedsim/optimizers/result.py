@@ -27,7 +27,7 @@ class Result:
         evaluations: How many dispatches were evaluated.
         seconds: The run's wall time.
         version: The version of eedsim that made it.
-        note: Why `solve` picked this method; otherwise empty.
+        note: Why `solve` picked this method, and any points that did not converge; otherwise empty.
     """
 
     front: Front

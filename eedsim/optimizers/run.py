@@ -54,6 +54,7 @@ class Run:
         self._made = self._made_infeasible = 0  # in the generation under way
         self._history: list[tuple[int, list[float], float, int]] = []
         self._seconds = 0.0
+        self._caveat = ""  # from the optimizer, for the result's note
 
     def sample(self, count: int) -> Floats:
         """`count` dispatches in MW, uniform between the units' limits and not yet balanced."""
@@ -120,6 +121,7 @@ class Run:
             },
             evaluations=self.evaluations,
             seconds=self._seconds + time.perf_counter() - start,
+            note=self._caveat,
         )
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ from eedsim.pareto import ParetoArchive
 from eedsim.pareto._arrays import check_kind
 from eedsim.problem import Problem
 
+_CONVEX = "EpsilonConstraint, because every curve is convex."
 _LEAST_POPULATION = 100
 
 
@@ -57,6 +58,8 @@ def solve(
     else:
         optimizer, note = _structured(problem, points)
     result = optimizer.run(problem, seed=seed, callback=callback, progress=progress)
+    if result.note:
+        note = f"{_CONVEX} {result.note}"  # in place of the claim of optimality
     return dataclasses.replace(result, note=note, seconds=time.perf_counter() - start)
 
 
@@ -68,7 +71,7 @@ def _structured(problem: Problem, points: int) -> tuple[Optimizer, str]:
     claim = "Each point is an exact optimum"
     if caveat := model.network_caveat():
         claim = f"Each point meets the conditions of optimality; {caveat}, so they prove a local optimum only"
-    return EpsilonConstraint(points=points), f"EpsilonConstraint, because every curve is convex. {claim}."
+    return EpsilonConstraint(points=points), f"{_CONVEX} {claim}."
 
 
 def _evolutionary(problem: Problem, points: int, reason: str) -> tuple[Optimizer, str]:

@@ -78,10 +78,11 @@ class EpsilonConstraint(Optimizer):
             doubtful += not solution.converged or point.violation[0] > 0
             yield unchecked(point.objectives, point.dispatch, point.violation, _details(model, solution, least))
         if doubtful:
-            notify(
+            run._caveat = (
                 f"EpsilonConstraint did not converge at {doubtful} point(s). Those that are feasible are in the front, "
-                "but may not be optimal"
+                "but may not be optimal."
             )
+            notify(run._caveat.removesuffix("."))
 
     def _spread(self, sqp: Sqp, start: Solution) -> Iterator[tuple[Solution, int | None]]:
         """Each point, and the objective whose least it is."""
