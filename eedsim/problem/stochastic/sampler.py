@@ -184,7 +184,7 @@ def _fitted(name: str, sigma: Floats, length: int, element: str) -> Floats:
 def _sobol(rng: np.random.Generator, rows: int, dimensions: int) -> Floats:
     from scipy.stats.qmc import Sobol
 
-    engine = Sobol(dimensions, bits=_SOBOL_BITS, seed=rng)
+    engine = Sobol(dimensions, bits=_SOBOL_BITS, rng=rng)
     # A whole power of two, which SciPy asks for; and the middle of each cell, since ndtri(0) is infinite.
     return engine.random_base2((rows - 1).bit_length())[:rows] + 0.5 ** (_SOBOL_BITS + 1)
 
