@@ -8,12 +8,13 @@ import reprlib
 import secrets
 from collections.abc import Collection, Sequence
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._kernels.batches import is_batch, is_clean
-from eedsim._typing import Floats
+from eedsim._typing import Floats, HasDispatch
 from eedsim.errors import InputError
 
 
@@ -98,6 +99,12 @@ def check_rows(name: str, value: ArrayLike, columns: int, column_is: str) -> Flo
             f"{name} has shape {array.shape}; allowed: ({columns},) or (rows, {columns}), one column a {column_is}"
         )
     return array if array.ndim == 2 else array[np.newaxis]
+
+
+def outputs_of(dispatch: ArrayLike | HasDispatch) -> Floats:
+    """The MW of an array, a Choice, a Front or a Result's front."""
+    holder: Any = getattr(dispatch, "front", dispatch)
+    return check_floats("dispatch", getattr(holder, "dispatch", holder))
 
 
 def check_finite(name: str, array: Floats) -> Floats:

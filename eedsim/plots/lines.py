@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_integer
+from eedsim._checks import check_integer, outputs_of
 from eedsim.errors import InputError
 from eedsim.grid import PowerFlow
 from eedsim.grid.lines import rated_lines
@@ -31,7 +31,7 @@ def plot_loading(problem: Problem, dispatch: ArrayLike | Choice, *, lines: int =
         ax: Where to draw.
     """
     require_type("problem", problem, Problem)
-    dispatch = dispatch.dispatch if isinstance(dispatch, Choice) else dispatch
+    dispatch = outputs_of(dispatch)
     loading = _ac_loading(problem, dispatch) if problem.security == "none" else problem.check(dispatch).loading
     if any(map(math.isnan, loading.values())):
         raise InputError("the load flow does not converge at this dispatch, so there are no loadings to plot")

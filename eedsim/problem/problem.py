@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_finite, check_flag, check_number, check_rows
+from eedsim._checks import check_finite, check_flag, check_number, check_rows, outputs_of
 from eedsim._kernels.forms import row_sums
 from eedsim._kernels.verdict import judge
-from eedsim._typing import Floats
+from eedsim._typing import Floats, HasDispatch
 from eedsim.errors import InfeasibleError, InputError, quietly
 from eedsim.grid.lines import LineNames, exact_names
 from eedsim.grid.physics import Physics
@@ -25,6 +25,7 @@ from eedsim.problem.repair import Repair
 from eedsim.problem.supply import describe_gap, require_supply
 
 _BREACHES_NAMED = 8
+_AC_RATINGS_HINT = '. Voltage set-points stay as the file has them, and security="ggdf" limits real power alone'
 
 
 class Problem:
@@ -91,6 +92,8 @@ class Problem:
         if "loss" in self._objectives.chosen and self.losses == "none":
             raise InputError('the loss objective needs a loss model, but losses is "none"')
         self._all_lines = monitored is None
+        if self.losses == "ac":
+            self._fall_back_on_the_schedule()
         require_supply(self._physics, self._ranges)
         self.slack = self._choose_slack()
         self._repair = Repair(self._physics, self._ranges, self.slack, self._base_dispatch)
@@ -138,14 +141,14 @@ class Problem:
             return self._repair.by_slack(self._rows(dispatch))
         return self._repair.distribute(self._rows(dispatch))
 
-    def check(self, dispatch: ArrayLike, *, tolerance: float = BALANCE_TOLERANCE) -> Audit:
+    def check(self, dispatch: ArrayLike | HasDispatch, *, tolerance: float = BALANCE_TOLERANCE) -> Audit:
         """Audit one dispatch in MW: its true objectives, its imbalance and each limit that it breaks.
 
         Args:
-            dispatch: One value a unit.
+            dispatch: One value a unit, or a Choice.
             tolerance: The imbalance to let pass, in MW. A dispatch printed to two decimals needs about 0.01.
         """
-        row = self._one_row(dispatch)
+        row = self._one_row(outputs_of(dispatch))
         tolerance = check_number("tolerance", tolerance, 0)
         physics, network = self._physics, self.case.network
         state = physics.state(row)
@@ -170,7 +173,7 @@ class Problem:
         )
 
     def certify(self, dispatch: ArrayLike) -> tuple[Floats, Floats, dict[str, Floats]]:
-        """For optimizers: the last word on a run's final dispatches.
+        """For optimizers: the last word on a run's final dispatches, in MW.
 
         Returns:
             The dispatches that are feasible, their objectives, and by name any further figures of each.
@@ -182,7 +185,7 @@ class Problem:
         return rows[evaluation.feasible], evaluation.objectives[evaluation.feasible], {}
 
     def infeasible_error(self, dispatch: ArrayLike) -> InfeasibleError:
-        """For optimizers: the error to raise when this dispatch is the closest to feasible that was found."""
+        """For optimizers: the error to raise when this dispatch in MW is the closest to feasible that was found."""
         row = self._rows(dispatch)[:1]
         if not row.size or not np.isfinite(row).all():
             return InfeasibleError("no feasible dispatch was found: no candidate could be balanced")
@@ -195,6 +198,8 @@ class Problem:
         if len(reasons) > _BREACHES_NAMED:
             reasons[_BREACHES_NAMED:] = [f"and {len(reasons) - _BREACHES_NAMED} more"]
         closest = f"; at the closest, {'; '.join(reasons)}" if reasons else ""
+        if self.security == "ac" and any(breach.kind == "line" for breach in audit.breaches):
+            closest += _AC_RATINGS_HINT
         return InfeasibleError(f"no feasible dispatch was found{closest}", audit.dispatch)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -216,6 +221,14 @@ class Problem:
         if len(row) != 1:
             raise InputError(f"dispatch has {len(row)} rows; allowed: one")
         return check_finite("dispatch", row[0])[np.newaxis]
+
+    def _fall_back_on_the_schedule(self) -> None:
+        """Make the file's dispatch the base if only that has a load flow, as where shunts draw much of the power."""
+        if self.case.network is not None and np.isnan(self._physics.loss(self._base_dispatch[np.newaxis])[0]):
+            scheduled = np.clip(self.case.network.generators.p, self.lower, self.upper)
+            physics = self._physics.around(scheduled)
+            if np.isfinite(physics.loss(scheduled[np.newaxis])[0]):
+                self._physics, self._base_dispatch = physics, scheduled
 
     def _choose_slack(self) -> int:
         candidates, topology = self.case.fleet.in_service, self._physics.topology

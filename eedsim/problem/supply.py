@@ -7,7 +7,7 @@ from eedsim.grid.physics import Physics
 from eedsim.problem.evaluation import BALANCE_TOLERANCE
 from eedsim.problem.ranges import OperatingRanges
 
-_GREATEST_LOSS = 0.25  # of the demand; a wider margin decides by itself, where a loss model would be far out of range
+_USUAL_LOSS = 0.25  # of the demand, at most; with more to spare, a loss model would be far out of its range
 
 
 def require_supply(physics: Physics, ranges: OperatingRanges) -> None:
@@ -18,9 +18,10 @@ def require_supply(physics: Physics, ranges: OperatingRanges) -> None:
         (-1, "below the least", ranges.lower, fleet.p_min),
     ):
         total, loss = extreme.sum(), 0.0
-        if abs(total - demand) <= _GREATEST_LOSS * abs(demand):
+        to_spare, usual_loss = sign * (total - demand), _USUAL_LOSS * abs(demand)
+        if to_spare <= usual_loss:
             loss = physics.loss(extreme[np.newaxis])[0]
-            if np.isnan(loss) and sign > 0:
+            if np.isnan(loss) and (sign > 0 or -to_spare > usual_loss):
                 loss = 0.0
         if sign * (demand + loss - total) > BALANCE_TOLERANCE:
             narrowed = sign * (limit[fleet.in_service].sum() - total) > BALANCE_TOLERANCE

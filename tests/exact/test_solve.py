@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from peers import matpower_case
 
 import eedsim as eed
 
@@ -95,3 +96,22 @@ for case in with_factors(matpower_case("case300")), eed.load_case("gaing15"):
         for threads in ("1", "2")
     }
     assert len(outputs) == 1
+
+
+def test_the_note_claims_no_optimum_where_the_solver_stalled():
+    # The least cost lies at the edge of voltage collapse.
+    with pytest.warns(eed.EedsimWarning, match="did not converge"):
+        result = eed.solve(eed.Problem(matpower_case("case145")))
+    assert "did not converge at 1 point" in result.note
+    assert "Each point" not in result.note
+
+
+def test_ratings_that_need_other_set_points_get_a_remedy_that_works():
+    case = matpower_case("case30")
+    with pytest.raises(eed.InfeasibleError, match=r'line 6-8 .* set-points .*security="ggdf"'):
+        eed.solve(eed.Problem(case))
+    problem = eed.Problem(case, security="ggdf")
+    result = eed.solve(problem)
+    assert problem.check(eed.FuzzyCompromise().choose(result.front)).feasible
+    stats = eed.monte_carlo(problem, result, eed.Uncertainty(load=0.01), samples=10, seed=1)
+    assert stats.dispatch.tolist() == result.front.dispatch.tolist()

@@ -112,6 +112,18 @@ def test_losses_can_bring_a_low_demand_within_reach():
     assert_feasible(problem, problem.repair(problem.upper))
 
 
+def test_losses_far_above_the_demand_count_too():
+    case = plain_case(1, p_min=[5, 5], p_max=[50, 50]).replace(kron=eed.Kron(np.zeros((2, 2)), const=19))
+    assert_allclose(eed.Problem(case).repair([5, 5]), [[10, 10]])
+
+
+def test_a_network_whose_shunts_draw_a_fifth_of_the_power():
+    problem = eed.Problem(matpower_case("case145"))
+    balanced = problem.repair(problem.case.network.generators.p)
+    assert_feasible(problem, balanced)
+    assert_allclose(problem.repair(balanced), balanced, atol=1e-5)
+
+
 def test_a_demand_in_a_gap_or_beyond_the_ramps_says_so():
     units = {"p_min": 0, "p_max": [100, 10], "prohibited_zones": [[(20, 80)], None]}
     with pytest.raises(eed.InfeasibleError, match=r"gap between prohibited zones.* between 30 and 80 MW"):

@@ -46,7 +46,7 @@ def sign_test(first: ArrayLike, second: ArrayLike) -> PairedTest:
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> PairedTest:
     """Wilcoxon's signed-rank test. Ties are left out.
 
-    It is exact for up to 50 differences of distinct sizes, and otherwise SciPy's approximation.
+    It is exact for up to 13 differences, or 50 of distinct sizes, and otherwise SciPy's approximation.
     """
     from scipy import stats
 

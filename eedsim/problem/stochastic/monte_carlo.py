@@ -3,15 +3,15 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_finite, check_floats, check_integer, check_number, check_seed
+from eedsim._checks import check_finite, check_integer, check_number, check_seed, outputs_of
 from eedsim._parallel import map_ahead, map_threads, thread_count
 from eedsim._progress import progress_bar
-from eedsim._typing import Floats
+from eedsim._typing import Floats, HasDispatch
 from eedsim.errors import InputError, notify
 from eedsim.model._record import require_type
 from eedsim.problem.audit import unit_breaches
@@ -29,11 +29,6 @@ _BLOCKS_FOR_A_THREAD = 4  # some hundredths of a second
 _BLOCKS_FOR_A_WORKER = 32  # enough to outweigh rebuilding the problem there
 _TASKS_IN_FLIGHT = 256
 _UNBALANCED = 0.01  # of the demand
-
-
-class HasDispatch(Protocol):
-    @property
-    def dispatch(self) -> Floats: ...
 
 
 class SampleStore(Protocol):
@@ -64,7 +59,7 @@ def monte_carlo(
 
     Args:
         problem: Gives the case, the loss model, the lines and the objectives.
-        dispatch: The schedule in MW: one, or several as rows, or a Front or a Choice.
+        dispatch: The schedule in MW: one, or several as rows, or a Choice, a Front or a Result.
         uncertainty: What varies, and who takes up the imbalance.
         samples: By default 100,000, or the user's own, each once. Any other number draws from those at random.
         seed: By default one is drawn, and recorded in the result.
@@ -87,8 +82,7 @@ def monte_carlo(
     require_type("uncertainty", uncertainty, Uncertainty)
     if hasattr(problem, "deterministic"):  # a StochasticProblem, which is built on this module
         problem, band = problem.deterministic, problem.settings["band"] if band is None else band  # type: ignore[attr-defined]
-    outputs: Any = getattr(dispatch, "dispatch", dispatch)
-    given = check_floats("dispatch", outputs).copy()
+    given = outputs_of(dispatch).copy()
     schedules = _checked_schedules(problem, given)
     simulation = Simulation(
         problem,
