@@ -1,6 +1,7 @@
 """Monte Carlo on ieee30, sampling and statistics included, against lightsim2grid's load flows alone."""
 
 import functools
+import operator
 import time
 
 import eedsim as eed
@@ -58,12 +59,12 @@ def run() -> None:
     print_table("Monte Carlo, one thread", ["Job", "Seconds", "Against the peer"], rows)
 
     with eed.worker_pool(workers=2) as pool:
-        many = functools.partial(sample, s2, 4 * MILLION)
-        times = best_times(
-            {"1 thread": many(threads=1), "2 threads": many(threads=2), "2 workers": many(executor=pool)}, 3
-        )
+        many, half = functools.partial(sample, s2, 2 * MILLION), sample(s2, threads=1)
+        contenders = {"1 thread": many(threads=1), "2 threads": many(threads=2), "2 workers": many(executor=pool)}
+        contenders["2 unrelated processes, half each"] = lambda: list(pool.map(operator.call, [half, half]))
+        times = best_times(contenders, 5)
     rows = [[name, seconds, f"{times['1 thread'] / seconds:.2f}×"] for name, seconds in times.items()]
-    print_table("Four million S2 samples", ["On", "Seconds", "Speed-up"], rows)
+    print_table("Two million S2 samples", ["On", "Seconds", "Speed-up"], rows)
 
     rows = []
     for count in (MILLION, 10 * MILLION):
