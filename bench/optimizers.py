@@ -117,7 +117,7 @@ def against_peers(case: eed.Case) -> None:
         kind.__name__: partial(run_eedsim, one_search(kind, generations=1000), lossless, EVALUATIONS)
         for kind in OPTIMIZERS
     }
-    seconds = best_times(contenders | each, repeats=5)
+    seconds = best_times(contenders | each, repeats=15)
     print_table(
         f"NSGA-II, {POPULATION} × {GENERATIONS}; the peers are lossless",
         ["Run", "ms", *(f"× {peer}" for peer in peers), "Least cost", "Least emission"],

@@ -1,6 +1,7 @@
 """The time to load a MATPOWER file, against its size."""
 
 import time
+import warnings
 from pathlib import Path
 
 import eedsim as eed
@@ -15,7 +16,8 @@ def load_time(path: Path) -> tuple[str, int, float, float, float]:
     seconds = []
     for _ in range(3):
         start = time.perf_counter()
-        case = eed.load_case(path)
+        with warnings.catch_warnings(action="ignore", category=eed.EedsimWarning):
+            case = eed.load_case(path)
         seconds.append(time.perf_counter() - start)
     megabytes = path.stat().st_size / 1e6
     return path.stem, len(case.network.buses), megabytes, min(seconds), 1e3 * min(seconds) / megabytes

@@ -1,9 +1,9 @@
 """Checking, joining and picking rows, which a generation does dozens of times and NumPy does slowly on small arrays."""
 
 cimport numpy as cnp
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
-from eedsim._kernels._arrays cimport floats_of, indices_of, is_floats
+from eedsim._kernels._arrays cimport floats_in, floats_of, indices_of, is_floats
 
 cnp.import_array()
 
@@ -18,14 +18,42 @@ def is_batch(value, Py_ssize_t columns):
     return is_floats(value) and cnp.PyArray_NDIM(value) == 2 and cnp.PyArray_DIM(value, 1) == columns
 
 
+def is_batch_with_limits(value, lower, upper):
+    """Whether all are clean, with the shapes (rows, units), (units,) and (units,) for one or more units."""
+    if not (is_floats(value) and is_floats(lower) and is_floats(upper)):
+        return False
+    if cnp.PyArray_NDIM(value) != 2 or not cnp.PyArray_NDIM(lower) == cnp.PyArray_NDIM(upper) == 1:
+        return False
+    return cnp.PyArray_DIM(value, 1) == cnp.PyArray_DIM(lower, 0) == cnp.PyArray_DIM(upper, 0) > 0
+
+
+def equally_wide(cnp.ndarray first not None, cnp.ndarray second not None):
+    """Whether the rows of two clean arrays, with one or two dimensions, are equally long."""
+    return row_length(first) == row_length(second)
+
+
+def nonzeros(cnp.ndarray array not None):
+    """np.count_nonzero of such an array."""
+    cdef Py_ssize_t place, count = 0, width = row_length(array)
+    for place in range(array.shape[0] * width):
+        count += floats_of(array)[place] != 0
+    return count
+
+
+def copied(cnp.ndarray array not None):
+    """A copy of such an array."""
+    cdef Py_ssize_t width = row_length(array)
+    cdef cnp.ndarray result = new_rows(array, array.shape[0])
+    memcpy(floats_of(result), floats_of(array), array.shape[0] * width * sizeof(double))
+    return result
+
+
 def joined(cnp.ndarray first not None, cnp.ndarray second not None):
-    """np.concatenate of two clean arrays with one or two dimensions, whose rows are equally long."""
+    """np.concatenate of two such arrays, whose rows are equally long."""
     cdef Py_ssize_t width = row_length(first)
     if row_length(second) != width:
         raise ValueError("the rows differ in length")
-    cdef cnp.ndarray result = cnp.PyArray_EMPTY(
-        first.ndim, [first.shape[0] + second.shape[0], width], cnp.NPY_DOUBLE, 0
-    )
+    cdef cnp.ndarray result = new_rows(first, first.shape[0] + second.shape[0])
     memcpy(floats_of(result), floats_of(first), cnp.PyArray_NBYTES(first))
     memcpy(floats_of(result) + first.shape[0] * width, floats_of(second), cnp.PyArray_NBYTES(second))
     return result
@@ -33,15 +61,39 @@ def joined(cnp.ndarray first not None, cnp.ndarray second not None):
 
 def taken(cnp.ndarray array not None, rows):
     """array[rows] of such an array, for a vector of row numbers from 0."""
-    cdef cnp.ndarray picks = cnp.PyArray_FROMANY(rows, cnp.NPY_INTP, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
-    cdef Py_ssize_t place, row, width = row_length(array)
-    cdef cnp.ndarray result = cnp.PyArray_EMPTY(array.ndim, [picks.shape[0], width], cnp.NPY_DOUBLE, 0)
+    cdef Py_ssize_t place, column, width = row_length(array)
+    cdef cnp.ndarray picks = row_numbers(rows, array.shape[0])
+    cdef cnp.ndarray result = new_rows(array, picks.shape[0])
+    cdef const double* source
     for place in range(picks.shape[0]):
-        row = indices_of(picks)[place]
-        if not 0 <= row < array.shape[0]:
-            raise IndexError(f"there is no row {row} among {array.shape[0]}")
-        memcpy(floats_of(result) + place * width, floats_of(array) + row * width, width * sizeof(double))
+        source = floats_of(array) + indices_of(picks)[place] * width
+        for column in range(width):
+            floats_of(result)[place * width + column] = source[column]
     return result
+
+
+def put(cnp.ndarray array not None, rows, values):
+    """array[rows] = values, likewise."""
+    cdef Py_ssize_t place, width = row_length(array)
+    cdef cnp.ndarray picks = row_numbers(rows, array.shape[0])
+    cdef const double* source = floats_in(values, picks.shape[0] * width)
+    if not cnp.PyArray_ISWRITEABLE(array):
+        raise ValueError("the array is read-only")
+    for place in range(picks.shape[0]):
+        memmove(floats_of(array) + indices_of(picks)[place] * width, source + place * width, width * sizeof(double))
+
+
+cdef cnp.ndarray row_numbers(rows, Py_ssize_t count):
+    cdef cnp.ndarray picks = cnp.PyArray_FROMANY(rows, cnp.NPY_INTP, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef Py_ssize_t place
+    for place in range(picks.shape[0]):
+        if not 0 <= indices_of(picks)[place] < count:
+            raise IndexError(f"there is no row {indices_of(picks)[place]} among {count}")
+    return picks
+
+
+cdef cnp.ndarray new_rows(cnp.ndarray like, Py_ssize_t count):
+    return cnp.PyArray_EMPTY(like.ndim, [count, row_length(like)], cnp.NPY_DOUBLE, 0)
 
 
 cdef Py_ssize_t row_length(cnp.ndarray array) except -1:

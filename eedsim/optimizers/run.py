@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eedsim._checks import check_integer, check_rows, check_seed
 from eedsim._kernels import dominance
+from eedsim._kernels.batches import copied, nonzeros
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.optimizers.operators.constraints import ConstraintHandler
@@ -75,7 +76,7 @@ class Run:
             name = type(self._handler).__name__
             raise InputError(f"{name} gave {len(population)} points; allowed: {len(rows)}, one for each dispatch")
         self._made += len(rows)
-        self._made_infeasible += int(np.count_nonzero(population.violation))
+        self._made_infeasible += nonzeros(population.violation)
         return population
 
     def measure(self, dispatch: ArrayLike) -> Population:
@@ -83,7 +84,7 @@ class Run:
         rows = check_rows("dispatch", dispatch, len(self.problem.lower), "unit")
         evaluation = self.problem.evaluate(rows)
         self.evaluations += len(rows)
-        return unchecked(np.ascontiguousarray(evaluation.objectives), rows.copy(), evaluation.violation)
+        return unchecked(np.ascontiguousarray(evaluation.objectives), copied(rows), evaluation.violation)
 
     def nondominated(self) -> Population:
         """The best points so far: the archive's members or, without one, the population's non-dominated part."""
@@ -143,7 +144,7 @@ class Run:
             if self._closest is None or population.violation[row] < self._closest[0]:
                 self._closest = population.violation[row], population.dispatch[row].copy()
         if not self._made:
-            self._made, self._made_infeasible = len(population), int(np.count_nonzero(population.violation))
+            self._made, self._made_infeasible = len(population), nonzeros(population.violation)
         share = 1 - self._made_infeasible / self._made if self._made else 0.0
         self._history.append((self.evaluations, best, share, front_size))
         self._made = self._made_infeasible = 0

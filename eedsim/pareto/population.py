@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eedsim._checks import check_floats
 from eedsim._kernels import dominance
-from eedsim._kernels.batches import joined, taken
+from eedsim._kernels.batches import equally_wide, joined, taken
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
 from eedsim.pareto._arrays import check_details, check_kind, check_table
@@ -126,8 +126,8 @@ class Population:
     def _require_like(self, other: "Population", *, same_length: bool = False) -> None:
         check_kind("other", other, Population)
         if (
-            self._objectives.shape[1] != other._objectives.shape[1]
-            or self._dispatch.shape[1] != other._dispatch.shape[1]
+            not equally_wide(self._objectives, other._objectives)
+            or not equally_wide(self._dispatch, other._dispatch)
             or (same_length and len(self._violation) != len(other._violation))
         ):
             own, found = ((*side._objectives.shape, side._dispatch.shape[1]) for side in (self, other))

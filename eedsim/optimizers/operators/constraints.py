@@ -11,6 +11,7 @@ import numpy as np
 
 from eedsim._checks import check_integer, check_number
 from eedsim._kernels import selection
+from eedsim._kernels.batches import put
 from eedsim._kernels.variation import rows_outside
 from eedsim._typing import Floats, Integers
 from eedsim.pareto import Population
@@ -65,7 +66,7 @@ class SlackRepair(ConstraintHandler):
         balanced = problem.repair(dispatch, slack_only=True)
         rows = rows_outside(balanced, problem.lower, problem.upper)
         if len(rows):
-            balanced[rows] = problem.repair(dispatch.take(rows, 0))
+            put(balanced, rows, problem.repair(dispatch.take(rows, 0)))
         return run.measure(problem.repair(balanced) if self._has_zones else balanced)
 
 
