@@ -52,7 +52,7 @@ def run() -> None:
         "S1 optimisation at a reliability of 0.956": optimise(s1, 0.956),
         "S2 optimisation at 0.956, with participation factors": optimise(shared, 0.956),
     }
-    times = best_times(main, 5) | best_times(others, 1)
+    times = best_times(main, 15) | best_times(others, 3)
     peer = times.pop("peer") * MILLION / PEER_ROWS
     rows = [[f"lightsim2grid ({setting}), a million load flows", peer, ""]]
     rows += [[name, seconds, f"{peer / seconds:.1f}×"] for name, seconds in times.items()]

@@ -36,10 +36,14 @@ cdef inline bint beats(
     return one_violation < other_violation
 
 
+cdef inline bitgen_t* bits_of(object generator) except NULL:
+    return <bitgen_t*> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
+
+
 cdef inline Random seeded_from(object rng) except? 0:
     """A stream for one call of a kernel, seeded by one draw from a numpy.random.Generator."""
     generator = rng.bit_generator
-    cdef bitgen_t* bits = <bitgen_t*> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
+    cdef bitgen_t* bits = bits_of(generator)
     with generator.lock:
         return bits.next_uint64(bits.state)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from eedsim._kernels.forms import product, row_sums
 from eedsim._kernels.scenarios import vary
+from eedsim._kernels.ziggurat import standard_normal
 from eedsim._typing import Floats, Integers
 from eedsim.errors import InputError, notify
 from eedsim.model.network import ISOLATED
@@ -117,7 +118,7 @@ class Sampler:
         if self._uncertainty.sampling == "sobol" and any(self._dimensions):
             parts = np.split(_sobol(rng, rows, sum(self._dimensions)), np.cumsum(self._dimensions[:2]), axis=1)
             return [ndtri(tail + parts[0] * (1 - 2 * tail)), ndtri(parts[1]), ndtri(parts[2])]
-        normals = [rng.standard_normal((rows, dimensions)) for dimensions in self._dimensions]
+        normals = [standard_normal(rng, rows, dimensions) for dimensions in self._dimensions]
         # Redrawing only the outliers from the truncated distribution is exact, and spares most inversions.
         outliers = np.flatnonzero(abs(normals[0]) > bound)
         normals[0].flat[outliers] = ndtri(rng.uniform(tail, 1 - tail, len(outliers)))
