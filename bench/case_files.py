@@ -33,7 +33,8 @@ def plain_ppc(path: Path) -> dict | None:
     ppc = {"version": "2", "baseMVA": float(re.search(r"mpc\.baseMVA\s*=\s*([\d.]+)", text)[1])}
     for table, body in re.findall(r"mpc\.(bus|gen|branch|dcline)\s*=\s*\[([^\]]*)\]", text):
         ppc[table] = np.array([row.split() for row in re.split("[;\n]", body) if row.strip()], dtype=float)
-    for start, end, status, p_from, p_to, q_from, q_to in ppc.pop("dcline", np.empty((0, 7)))[:, :7]:
+    for start, end, status, p_from, _, q_from, q_to, *rest in ppc.pop("dcline", ()):
+        p_to = p_from - rest[8] - rest[9] * p_from  # less LOSS0 + LOSS1·PF, as MATPOWER has it
         ppc["bus"][ppc["bus"][:, 0] == start, 2:4] += (status > 0) * np.array([p_from, -q_from])
         ppc["bus"][ppc["bus"][:, 0] == end, 2:4] -= (status > 0) * np.array([p_to, q_to])
     # PYPOWER takes a generator table of under 21 columns for version 1, and moves columns about.

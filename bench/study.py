@@ -11,6 +11,7 @@ from pathlib import Path
 import eedsim as eed
 from bench.memory import own_peak_megabytes
 from bench.timing import best_times, print_table
+from tests.cluster import loopback_cluster
 
 
 def run() -> None:
@@ -26,11 +27,13 @@ def run() -> None:
         ["Runs", "Workers", "Seconds", "Time outside the runs, %", "Peak memory, MB", "Files of runs", "On disk, MB"],
         (_measured_apart(runs, workers) for runs, workers in ((2000, 1), (2000, 2), (10_000, 2))),
     )
-    print_table(
-        "From Ctrl-C to the end of the process, the worst of five",
-        ["Workers", "Seconds"],
-        ((workers, max(_interrupted(workers, 0.4 * turn) for turn in range(5))) for workers in (1, 2)),
-    )
+    with loopback_cluster() as address:
+        ways = {"1": {"workers": 1}, "2": {"workers": 2}, "2 of Dask": {"scheduler": address}}
+        print_table(
+            "From Ctrl-C to the end of the process, the worst of five",
+            ["Workers", "Seconds"],
+            ((name, max(_interrupted(way, 0.4 * turn) for turn in range(5))) for name, way in ways.items()),
+        )
 
 
 def _study(runs: int) -> eed.Study:
@@ -42,14 +45,14 @@ def _run_anew(study: eed.Study, workers: int) -> None:
         study.run(folder, workers=workers, progress=False)
 
 
-def _command(folder: str, runs: int, workers: int) -> list[str]:
-    return [sys.executable, "-c", f"from bench.study import _measure; _measure({folder!r}, {runs}, {workers})"]
+def _command(call: str) -> list[str]:
+    return [sys.executable, "-c", f"from bench.study import _measure, _study; {call}"]
 
 
 def _measured_apart(runs: int, workers: int) -> list[object]:
     """In a process of its own, so that the peak is this study's."""
     with tempfile.TemporaryDirectory() as folder:
-        return json.loads(subprocess.check_output(_command(folder, runs, workers)))
+        return json.loads(subprocess.check_output(_command(f"_measure({folder!r}, {runs}, {workers})")))
 
 
 def _measure(folder: str, runs: int, workers: int) -> None:
@@ -62,10 +65,12 @@ def _measure(folder: str, runs: int, workers: int) -> None:
     print(json.dumps([f"{runs:,}", workers, seconds, 100 * outside, peak, len(sizes), sum(sizes) / 1e6]))
 
 
-def _interrupted(workers: int, delay: float) -> float:
+def _interrupted(way: dict[str, object], delay: float) -> float:
     with (
         tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(_command(folder, 100_000, workers), stderr=subprocess.DEVNULL, preexec_fn=_heed) as process,
+        subprocess.Popen(
+            _command(f"_study(100_000).run({folder!r}, **{way})"), stderr=subprocess.DEVNULL, preexec_fn=_heed
+        ) as process,
     ):
         while process.poll() is None and not Path(folder, "runs", "000001.h5").exists():
             time.sleep(0.05)

@@ -5,32 +5,19 @@ import socket
 import sys
 
 import numpy as np
-import psutil
 import pytest
+from cluster import loopback_cluster
 from study.parts import Scripted, assert_same_study, exit_once, lossless, quick, small_study
 
 import eedsim as eed
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
 def address():
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        protocol="tcp://",
-        scheduler_port=0,
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",  # with None, older workers serve their health page on every interface
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        processes = [psutil.Process(), *(psutil.Process(nanny.pid) for nanny in cluster.workers.values())]
-        sockets = [found for process in processes for found in process.net_connections()]
-        assert {found.laddr.ip for found in sockets if found.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-        yield cluster.scheduler_address
+    with loopback_cluster() as found:
+        yield found
 
 
 def test_dask_gives_the_same_bits(tmp_path, serial, address):
