@@ -146,6 +146,17 @@ def test_compare_prints_metrics_and_tests(cli):
     assert cli("compare kept --json").json == [report]
     assert cli("show kept --run 5 --json").json["front"]["objectives"][0][0] == least[2]
     assert "from 0 to 5" in cli("show kept", status=2).err
+    for command in ("show", "plot", "montecarlo --load 0.1"):
+        assert "from 0 to 5" in cli(f"{command} kept --run 6", status=2).err
+        assert "--run needs a study's folder" in cli(f"{command} ieee30 --run 1", status=2).err
+
+    eed.load_study("kept").result(optimizer="spea", seed=3).save("last.h5")
+    sampling = "montecarlo --load 0.1 --samples 100 --seed 1 --json"
+    assert cli(f"{sampling} kept --run 5").json == cli(f"{sampling} last.h5").json
+    cli("plot last.h5 --kind front")
+    cli("plot kept --run 5 --kind front")
+    assert Path("kept/run-5.png").read_bytes() == Path("last.png").read_bytes()
+    assert len(eed.load_study("kept")) == 6
 
 
 def test_study_records_a_failure_and_resumes(cli):

@@ -4,6 +4,7 @@ examples:
   eedsim montecarlo ieee30 --generation 0.1 --load 0.1 --samples 1e6 --seed 1
   eedsim montecarlo ieee30 --dispatch 27.52,37.52,57.96,67.7,52.83,42.82 --generation 0.1
   eedsim montecarlo run.h5 --front --load 0.05 --participation range
+  eedsim montecarlo study/ --run 12 --load 0.05
 """
 
 import contextlib
@@ -11,7 +12,7 @@ from argparse import ArgumentParser, Namespace
 
 from eedsim._checks import check_number
 from eedsim._typing import Floats
-from eedsim.cli import case_options, output, search_options, statistics, uncertainty_options, values
+from eedsim.cli import case_options, output, search_options, statistics, stored, uncertainty_options, values
 from eedsim.errors import InputError
 from eedsim.io import SampleFile
 from eedsim.optimizers import Result, solve
@@ -21,6 +22,7 @@ from eedsim.study import worker_pool
 
 def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
+    stored.add_run(parser)
     parser.add_argument("--front", action="store_const", const=True, help="sample every point of the front")
     parser.add_argument("--out", type=values.new_hdf5_file, metavar="SAMPLES.h5", help="store every sample")
     case_options.add_dispatch(parser, "default: the point chosen from the run's front, or from solving the case")
@@ -39,7 +41,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     level = check_number("level", arguments.level, 0, 1, open_high=True)
-    result = case_options.read_run(arguments)
+    in_study = arguments.run is not None  # a folder alone could share its name with a bundled case
+    result = stored.read_results(arguments, arguments.case)[0] if in_study else case_options.read_run(arguments)
     if result is not None:
         values.refuse(arguments, case_options.CASE_FLAGS + case_options.MODEL_FLAGS, "cannot change a stored run")
     problem = case_options.read_problem(arguments, None) if result is None else result.problem

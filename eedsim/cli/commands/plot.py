@@ -5,6 +5,7 @@ examples:
   eedsim plot run.h5 --kind loading --cap 0.2 --out loading.pdf
   eedsim plot deterministic.h5 stochastic.h5 --out both.png
   eedsim plot run.h5 --kind distribution,reliability --generation 0.1
+  eedsim plot study/ --run 12
 """
 
 from argparse import ArgumentParser, Namespace
@@ -13,9 +14,8 @@ from typing import Any
 
 from eedsim import plots
 from eedsim._checks import check_choice, import_extra
-from eedsim.cli import output, search_options, uncertainty_options, values
+from eedsim.cli import output, search_options, stored, uncertainty_options, values
 from eedsim.errors import InputError
-from eedsim.io import load_result
 from eedsim.io.atomic import replacing
 from eedsim.optimizers import Result
 from eedsim.pareto import Topsis
@@ -31,12 +31,11 @@ _PANEL_INCHES = 6.0, 4.2
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("runs", nargs="+", metavar="RUN.h5", help="files from `eedsim solve --out`")
+    add("runs", nargs="+", metavar="RUN.h5", help="files from `eedsim solve --out`, or studies' folders")
+    stored.add_run(parser)
     add("--kind", type=values.words, metavar="A,B", help=f"of {', '.join(_KINDS)}; default: those that suit the run")
     add("--objectives", type=values.words, metavar="A,B", help="which two or three the front shows")
-    add(
-        "--out", type=values.new_file, metavar="FILE", help=".png, .pdf or .svg; default: the first run's name, as .png"
-    )
+    add("--out", type=values.new_file, metavar="FILE", help=".png, .pdf or .svg; default: a .png beside the first run")
     search_options.add_decision(parser)
     add = uncertainty_options.add_uncertainty(parser).add_argument
     add("--samples", type=values.whole, metavar="N", help=f"for distribution and reliability; default: {_SAMPLES}")
@@ -47,7 +46,7 @@ def run(arguments: Namespace) -> None:
     figures = import_extra("matplotlib.figure", "plotting")
     stems = [Path(path).stem for path in arguments.runs]
     labels = stems if len(set(stems)) == len(stems) else arguments.runs
-    results = dict(zip(labels, map(load_result, arguments.runs), strict=True))
+    results = dict(zip(labels, stored.read_results(arguments, *arguments.runs), strict=True))
     kinds = arguments.kind or _default_kinds(results)
     for kind in kinds:
         check_choice("--kind", kind, _KINDS)
@@ -57,7 +56,7 @@ def run(arguments: Namespace) -> None:
         values.refuse(
             arguments, (*uncertainty_options.FLAGS, "samples", "seed"), "needs --kind distribution or reliability"
         )
-    path = arguments.out or Path(arguments.runs[0]).with_suffix(".png")
+    path = arguments.out or _default_path(Path(arguments.runs[0]), arguments.run)
 
     columns = min(len(kinds), 2)
     rows = -(-len(kinds) // columns)
@@ -68,6 +67,10 @@ def run(arguments: Namespace) -> None:
     with replacing(path) as partial:
         figure.savefig(partial, format=suffix, dpi=130)
     output.tell(f"saved {path}")
+
+
+def _default_path(first: Path, number: int | None) -> Path:
+    return first / f"run-{number or 0}.png" if first.is_dir() else first.with_suffix(".png")
 
 
 def _default_kinds(results: dict[str, Result]) -> list[str]:
