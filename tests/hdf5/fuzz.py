@@ -1,6 +1,6 @@
 """Damages stored runs and studies at random. Reading one must give a result or an InputError.
 
-For a long session: `PYTHONPATH=tests python -m hdf5.fuzz SECONDS [FIRST_SEED]`.
+For a long run: `PYTHONPATH=tests python -m hdf5.fuzz SECONDS [FIRST_SEED]`.
 """
 
 import faulthandler
