@@ -50,7 +50,7 @@ def check_number(
     open_high: bool = False,
 ) -> float:
     """A finite real number from low to high; an open end is excluded."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, (float, numbers.Real)) and not isinstance(value, bool):  # the first is the quicker test
         try:
             number = float(value)
         except OverflowError:

@@ -1,33 +1,35 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from eedsim._typing import Complexes, Floats
+from eedsim._typing import Complexes, Flags, Floats
 
 COLLAPSED_VOLTAGE: float
 
 class Solver:
     def __init__(self, layout: object, base: Complexes, start: Complexes) -> None: ...
-    def solve(
+
+class Job:
+    rows: int
+    results: tuple[Any, ...]
+    def __init__(
         self,
+        solver: Solver,
         gen_p: Floats,
         load_p: Floats,
         load_q: Floats,
+        setpoints: Floats | None,
+        shares: Floats | None,
+        released: Flags | None,
+        outage: NDArray[np.intc] | None,
+        split: Flags | None,
         tolerance: float,
+        newton: bool,
         reactive_limits: bool,
-        *,
-        status: NDArray[np.int8],
-        steps: NDArray[np.intc],
-        newton: NDArray[np.int8],
-        loss: Floats,
-        setpoints: Floats | None = None,
-        released: NDArray[np.bool_] | None = None,
-        outage: NDArray[np.intc] | None = None,
-        shares: Floats | None = None,
-        shared: Floats | None = None,
-        slack_p: Floats | None = None,
-        voltage: Floats | None = None,
-        reactive: Floats | None = None,
-        loading: Floats | None = None,
+        voltage: bool,
+        reactive: bool,
         line_branch: NDArray[np.intc] | None = None,
         line_admittance: Floats | None = None,
     ) -> None: ...
+    def solve(self, first: int, count: int) -> None: ...

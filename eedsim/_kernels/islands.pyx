@@ -2,29 +2,55 @@
 
 import numpy as np
 
+cimport numpy as cnp
 
-def open_rows(
-    int buses,
-    const int[:, ::1] ends,
-    const unsigned char[::1] closed,
-    const unsigned char[::1] bridges,
-    const Py_ssize_t[:, ::1] outage,
-):
-    """Each row's closed branches, in falling order and with no needless padding, and whether they split the network."""
-    branches, splits = np.empty((outage.shape[0], outage.shape[1]), np.intc), np.zeros(outage.shape[0], np.uint8)
-    cdef int[:, ::1] lost = branches
-    cdef unsigned char[::1] split = splits
-    cdef int[::1] parent = np.empty(buses, np.intc)
-    cdef Py_ssize_t row, slot, count, width = 0
-    with nogil:
-        for row in range(outage.shape[0] if outage.shape[1] else 0):
-            count = distinct_closed(closed, &outage[row, 0], outage.shape[1], &lost[row, 0])
-            width = max(width, count)
-            for slot in range(count):
-                split[row] |= bridges[lost[row, slot]]
-            if count > 1 and not split[row]:
-                split[row] = cuts(ends, closed, parent, &lost[row, 0], count)
-    return np.ascontiguousarray(branches[:, :width]), splits.view(bool)
+from eedsim._kernels._arrays cimport flags_of, matrix_in
+
+cnp.import_array()
+
+
+def first_non_position(outage, Py_ssize_t branches):
+    """The flat place of the first of these floats that is neither −1 nor a branch's position; −1 if there is none."""
+    given = matrix_in(outage)
+    cdef Py_ssize_t place
+    for place in range(given.rows * given.columns):
+        if not (-1 <= given.values[place] < branches and given.values[place] == <Py_ssize_t>given.values[place]):
+            return place
+    return -1
+
+
+cdef class Graph:
+    """The buses and branches of a network. `bridges` flags the branches whose loss alone splits it."""
+
+    cdef int buses
+    cdef const int[:, ::1] ends
+    cdef const unsigned char[::1] closed, bridges
+
+    def __cinit__(self, buses, ends, closed, bridges):
+        self.buses, self.ends, self.closed, self.bridges = buses, ends, closed, bridges
+
+    def __reduce__(self):
+        return Graph, (self.buses, np.asarray(self.ends), np.asarray(self.closed), np.asarray(self.bridges))
+
+    def open_rows(self, const Py_ssize_t[:, ::1] outage not None):
+        """Each row's closed branches, in falling order and with no needless padding, and whether they split it."""
+        cdef cnp.npy_intp rows = outage.shape[0], slots = outage.shape[1], buses = self.buses
+        branches = cnp.PyArray_EMPTY(2, [rows, slots], cnp.NPY_INT, 0)
+        splits, parents = cnp.PyArray_ZEROS(1, &rows, cnp.NPY_BOOL, 0), cnp.PyArray_EMPTY(1, &buses, cnp.NPY_INT, 0)
+        cdef int* lost = <int*>cnp.PyArray_DATA(branches)
+        cdef int* parent = <int*>cnp.PyArray_DATA(parents)
+        cdef cnp.npy_bool* split = flags_of(splits)
+        cdef Py_ssize_t row, slot, count, width = 0
+        with nogil:
+            for row in range(rows if slots else 0):
+                count = distinct_closed(self.closed, &outage[row, 0], slots, lost)
+                width = max(width, count)
+                for slot in range(count):
+                    split[row] |= self.bridges[lost[slot]]
+                if count > 1 and not split[row]:
+                    split[row] = cuts(self.ends, self.closed, parent, buses, lost, count)
+                lost += slots
+        return branches if width == slots else np.ascontiguousarray(branches[:, :width]), splits
 
 
 cdef Py_ssize_t distinct_closed(
@@ -45,21 +71,21 @@ cdef Py_ssize_t distinct_closed(
 
 
 cdef bint cuts(
-    const int[:, ::1] ends, const unsigned char[::1] closed, int[::1] parent, const int* lost, Py_ssize_t count
+    const int[:, ::1] ends, const unsigned char[::1] closed, int* parent, int buses, const int* lost, Py_ssize_t count
 ) noexcept nogil:
     """Whether the other closed branches leave the two ends of a lost one apart, by union-find in `parent`."""
     cdef Py_ssize_t branch, slot = count - 1
     cdef int bus, one, other
-    for bus in range(parent.shape[0]):
+    for bus in range(buses):
         parent[bus] = bus
     for branch in range(ends.shape[0]):
         if slot >= 0 and branch == lost[slot]:
             slot -= 1
         elif closed[branch]:
-            one, other = root(&parent[0], ends[branch, 0]), root(&parent[0], ends[branch, 1])
+            one, other = root(parent, ends[branch, 0]), root(parent, ends[branch, 1])
             parent[max(one, other)] = min(one, other)
     for slot in range(count):
-        if root(&parent[0], ends[lost[slot], 0]) != root(&parent[0], ends[lost[slot], 1]):
+        if root(parent, ends[lost[slot], 0]) != root(parent, ends[lost[slot], 1]):
             return True
     return False
 

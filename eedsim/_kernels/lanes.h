@@ -54,6 +54,12 @@ static inline lanes lanes_keep(lanes x, lanes flag) { return (lanes)((lane_bits)
 #define lanes_fma(a, b, c) ((a) * (b) + (c))
 #endif
 
+#ifdef __GNUC__
+#define prefetch(address) __builtin_prefetch((const void *)(address), 0, 2)
+#else
+#define prefetch(address) ((void)0)
+#endif
+
 #define set_lane(x, k, value) (lane(*(x), k) = (value))
 
 static inline lanes lanes_all(double value) {

@@ -13,3 +13,4 @@ cdef extern from "lanes.h" nogil:
     lanes lanes_keep(lanes x, lanes flag)  # x where flag is not 0, else 0, even if x is NaN
     lanes lanes_max(lanes a, lanes b)
     lanes lanes_sqrt(lanes x)
+    void prefetch(size_t address)  # any address is safe

@@ -44,7 +44,7 @@ class PowerFlowResult:
         self.voltage: Complexes = flows.voltage.view(np.complex128)
         self.loss: Floats = flows.loss[:, 0]
         self.status = flows.status
-        self.converged: Flags = flows.status == FlowStatus.CONVERGED.value
+        self.converged: Flags = np.logical_not(flows.status)
         self.used_newton: Flags = flows.newton.view(np.bool_)
         self.iterations = flows.steps
         self._given, self._slack_p = gen_p.copy(), flows.slack_p

@@ -23,13 +23,17 @@ _BLOCKS_A_PIECE = 4_000_000  # some tens of milliseconds, so that Ctrl-C is answ
 _WIDEST_LANES = 8
 _BASE_TOLERANCE = 1e-11  # p.u.
 _SOUND_VOLTAGE = 0.75  # p.u.; below the limits of any real bus
-_DIVERGED, _SPLIT = 1, 3  # as in FlowStatus
+_DIVERGED = 1  # as in FlowStatus
 _BY_ROW = ("load_p", "load_q", "outage", "failed", "shares")  # the options that may have a row for each scenario
 
 
 @dataclass(slots=True)
 class Flows:
-    """The kernel's results, one row a scenario; None for what was not asked for. See Solver.solve."""
+    """The kernel's results, one row a scenario; None for what was not asked for.
+
+    `voltage` holds real and imaginary parts in turn. `reactive` has a column for each regulated bus, `slack_p` for each
+    slack bus and `loading` for each line that was asked for.
+    """
 
     status: NDArray[np.int8]
     steps: NDArray[np.intc]
@@ -54,7 +58,8 @@ class FlowSolver:
 
     def __init__(self, topology: Topology, gen_p: Floats | None = None) -> None:
         self.topology, self.layout = topology, Layout(topology)
-        self._solver_type = kernel("flow").Solver
+        self._solver_type, self._job_type = kernel("flow").Solver, kernel("flow").Job
+        self._most_rows = _BLOCKS_A_PIECE // (len(self.layout.block_column) + 1)
         buses = topology.network.buses
         self.load_p, self.load_q = buses.load_p[np.newaxis], buses.load_q[np.newaxis]
         ratio = topology.network.generators.q_ratio
@@ -62,7 +67,7 @@ class FlowSolver:
         self.injecting = np.setdiff1d(topology.injecting, self._tied)
         self.regulated = self.layout.column[self.layout.regulated_bus]
         # Rounding alone leaves a mismatch of a few ε·|Y|.
-        self.finest_tolerance = max(1e-13, 16 * np.finfo(float).eps * abs(self.layout.admittance.data).max())
+        self.finest_tolerance = max(1e-13, float(16 * np.finfo(float).eps * abs(self.layout.admittance.data).max()))
         gen_p = topology.network.generators.p if gen_p is None else gen_p
         for start in self._starts(gen_p):
             self._linearise_at(start, start)
@@ -123,48 +128,36 @@ class FlowSolver:
         load_q = self.load_q if load_q is None else load_q
         if len(self._tied) or (len(self.injecting) and (setpoints is not None or failed is not None)):
             load_q = self._net_load_q(gen_p, load_q, setpoints, failed)
-        inputs: dict[str, Any] = {"gen_p": gen_p, "load_p": self.load_p if load_p is None else load_p, "load_q": load_q}
         if setpoints is not None:
-            inputs["setpoints"] = np.ascontiguousarray(setpoints[:, : len(self.regulated)])
+            setpoints = np.ascontiguousarray(setpoints[:, : len(self.regulated)])
         if shares is not None:
             self.topology.require_one_slack("a shared slack")
-            inputs["shares"] = np.ascontiguousarray(shares)
-        if outage is not None:
-            inputs["outage"], split = self.topology.opened(outage)
-        if failed is not None:
-            inputs["released"] = self._without_units(failed)
-        rows = next((len(given) for given in inputs.values() if len(given) != 1), 1)
-        tolerance = max(tolerance, self.finest_tolerance)
-        flows = Flows(
-            status=np.zeros(rows, np.int8),
-            steps=np.empty(rows, np.intc),
-            newton=np.full(rows, newton or reactive_limits, np.int8),
-            loss=np.empty((rows, 1)),
-            slack_p=np.empty((rows, len(self.topology.slack_bus))),
-            voltage=np.empty((rows, 2 * len(self.topology.live))) if voltage else None,
-            reactive=np.empty((rows, len(self.regulated))) if reactive else None,
-            loading=np.empty((rows, len(lines["line_branch"]))) if lines else None,
-            shared=None if shares is None else np.empty(rows),
+            shares = np.ascontiguousarray(shares)
+        lost, split = (None, None) if outage is None else self.topology.opened(outage)
+        job = self._job_type(
+            self._solver,
+            gen_p,
+            self.load_p if load_p is None else load_p,
+            load_q,
+            setpoints,
+            shares,
+            None if failed is None else self._without_units(failed),
+            lost,
+            split,
+            max(tolerance, self.finest_tolerance),
+            newton,
+            reactive_limits,
+            voltage,
+            reactive,
+            **lines or {},
         )
-        outputs = {name: array for name in Flows.__slots__ if (array := getattr(flows, name)) is not None}
-        if failed is not None:
-            flows.newton[inputs["released"].any(axis=1)] = True
-        if outage is not None and split.any():
-            split = np.broadcast_to(split, rows)
-            for array in outputs.values():
-                array[split] = np.nan if array.dtype == float else 0
-            flows.status[split] = _SPLIT
-
-        def solve_piece(piece: slice) -> None:
-            arrays = {name: given if len(given) == 1 else given[piece] for name, given in inputs.items()}
-            arrays |= {name: array[piece] for name, array in outputs.items()}
-            self._solver.solve(tolerance=tolerance, reactive_limits=reactive_limits, **arrays, **lines or {})
-
-        size = min(_BLOCKS_A_PIECE // (len(self.layout.block_column) + 1), rows // threads) + 1
+        size = min(self._most_rows, job.rows // threads) + 1
         size += -size % _WIDEST_LANES
-        pieces = [slice(first, first + size) for first in range(0, rows, size)]
-        for _ in map_threads(solve_piece, pieces, threads if len(pieces) > 1 else 1):
-            pass
+        if size >= job.rows:
+            job.solve(0, size)
+        else:
+            list(map_threads(lambda first: job.solve(first, size), range(0, job.rows, size), threads))
+        flows = Flows(*job.results)
         if shares is not None and flows.shared is not None:
             slack = self.topology.slack_unit[0]
             flows.slack_p[:, 0] = gen_p[:, slack] + shares[:, slack] * flows.shared

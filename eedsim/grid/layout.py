@@ -17,6 +17,7 @@ class Layout:
     Attributes:
         column: Each bus's position in the file.
         position: The reverse of that; −1 for an isolated bus.
+        file_units: How many units the file has, in service or not.
         unknown: How many buses are not slack buses.
         admittance: Y, sparse by rows.
         block_column: The column of each 2×2 block of the factor: the diagonal, then L by rows, then U by rows.
@@ -35,7 +36,7 @@ class Layout:
 
     def __init__(self, topology: Topology) -> None:
         network, generators = topology.network, topology.network.generators
-        self.base_mva = network.base_mva
+        self.base_mva, self.file_units = network.base_mva, len(generators)
         admittance = bus_admittance(topology)
         free = np.setdiff1d(np.flatnonzero(topology.live), topology.slack_bus)
         order, lower = _eliminate(admittance[free][:, free])

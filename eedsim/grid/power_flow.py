@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._checks import check_choice, check_finite, check_flag, check_number, check_rows
+from eedsim._kernels.islands import first_non_position
 from eedsim._kernels.products import row_sums
 from eedsim._labels import aligned, is_labelled
 from eedsim._parallel import thread_count
@@ -35,6 +36,7 @@ class PowerFlow:
         if network is None:
             raise InputError("a load flow needs a network, and this case has none")
         self._flow_solver = FlowSolver(Topology(network))
+        self._gen_p = network.generators.p[np.newaxis]
 
     @property
     def network(self) -> Network:
@@ -74,22 +76,20 @@ class PowerFlow:
                 its voltage let go. The slack bus is not limited. Implies Newton-Raphson.
             threads: How many to use; None for all cores.
         """
-        buses, generators = self.network.buses, self.network.generators
-        gen_p = by_unit("gen_p", gen_p, self.network)
-        load_p, load_q = aligned("load_p", load_p, buses.number, "bus"), aligned("load_q", load_q, buses.number, "bus")
+        solver, network = self._flow_solver, self.network
         inputs: dict[str, Any] = {
-            "gen_p": check_rows("gen_p", generators.p if gen_p is None else gen_p, len(generators), "unit"),
-            "load_p": check_rows("load_p", buses.load_p if load_p is None else load_p, len(buses), "bus"),
-            "load_q": check_rows("load_q", buses.load_q if load_q is None else load_q, len(buses), "bus"),
+            "gen_p": self._gen_p if gen_p is None else _by_unit_rows("gen_p", gen_p, network),
+            "load_p": solver.load_p if load_p is None else _by_bus_rows("load_p", load_p, network),
+            "load_q": solver.load_q if load_q is None else _by_bus_rows("load_q", load_q, network),
         }
         if outage is not None:
-            inputs["outage"] = _checked_outage(outage, len(self.network.branches))
+            inputs["outage"] = _checked_outage(outage, len(solver.topology.from_bus))
         if participation is not None:
-            inputs["participation"] = _shares(participation, self.network)
-        if len({len(rows) for rows in inputs.values()} - {1}) > 1:
+            inputs["participation"] = _shares(participation, network)
+        if len({1, *map(len, inputs.values())}) > 2:
             counts = ", ".join(f"{name} has {len(rows)}" for name, rows in inputs.items())
             raise InputError(f"the inputs must have the same number of rows, or one row; {counts}")
-        flows = self._flow_solver.solve(
+        flows = solver.solve(
             inputs["gen_p"],
             inputs["load_p"],
             inputs["load_q"],
@@ -102,11 +102,12 @@ class PowerFlow:
             reactive=True,
             threads=thread_count(threads),
         )
-        _report_invalid(inputs, np.flatnonzero(flows.status == FlowStatus.INVALID_INPUT.value).tolist())
+        if (row := flows.status.tobytes().find(FlowStatus.INVALID_INPUT)) >= 0:
+            _report_invalid(inputs, row, flows.status.tobytes().count(FlowStatus.INVALID_INPUT))
         given = inputs["gen_p"]
         if flows.shared is not None:
             given = given + inputs["participation"] * flows.shared[:, np.newaxis]
-        return PowerFlowResult(self._flow_solver, given, flows, inputs.get("outage"))
+        return PowerFlowResult(solver, given, flows, inputs.get("outage"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.network,)
@@ -119,24 +120,34 @@ def by_unit(name: str, value: Any, network: Network) -> Any:
     return aligned(name, value, network._unit_names(), "unit") if is_labelled(value) else value
 
 
+def _by_unit_rows(name: str, value: ArrayLike, network: Network) -> Floats:
+    return check_rows(name, by_unit(name, value, network), len(network.generators), "unit")
+
+
+def _by_bus_rows(name: str, value: ArrayLike, network: Network) -> Floats:
+    return check_rows(name, aligned(name, value, network.buses.number, "bus"), len(network.buses), "bus")
+
+
 def _checked_outage(outage: ArrayLike, branches: int) -> Integers:
     """A copy, of shape (rows, k)."""
-    allowed = f"the position of a branch, from 0 to {branches - 1:,}, or -1 for none"
     try:
-        lost = np.array(outage, ndmin=1)
+        given = np.array(outage, ndmin=1)
     except ValueError:
         raise InputError("outage has rows of different lengths; allowed: rows padded with -1") from None
-    if lost.dtype.kind not in "iuf" or lost.ndim > 2:
-        raise InputError(f"outage is {reprlib.repr(outage)}; allowed: shape (rows,) or (rows, k), each {allowed}")
-    if (wrong := (lost < -1) | (lost >= branches) | (lost != lost.round())).any():
-        raise InputError(f"outage holds {lost[wrong][0]}; allowed: {allowed}")
-    return (lost if lost.ndim == 2 else lost[:, np.newaxis]).astype(np.intp, copy=False)
+    if given.dtype.kind in "iuf" and given.ndim <= 2:
+        lost = (given if given.ndim == 2 else given[:, np.newaxis]).astype(np.float64, order="C")
+        if (place := first_non_position(lost, branches)) < 0:
+            return lost.astype(np.intp)
+        fault = f"holds {given.flat[place]}; allowed:"
+    else:
+        fault = f"is {reprlib.repr(outage)}; allowed: shape (rows,) or (rows, k), each"
+    raise InputError(f"outage {fault} the position of a branch, from 0 to {branches - 1:,}, or -1 for none")
 
 
 def _shares(participation: ArrayLike, network: Network) -> Floats:
     """Rows that sum to 1."""
     in_service = network.generators.in_service
-    weights = check_rows("participation", by_unit("participation", participation, network), len(in_service), "unit")
+    weights = _by_unit_rows("participation", participation, network)
     if (check_finite("participation", weights) < 0).any() or not weights.any(axis=1).all():
         raise InputError("participation needs weights of 0 or more, and in each row one above 0")
     for unit in np.flatnonzero(weights.any(axis=0) & ~in_service):
@@ -144,10 +155,9 @@ def _shares(participation: ArrayLike, network: Network) -> Floats:
     return weights / row_sums(weights)[:, np.newaxis]
 
 
-def _report_invalid(inputs: dict[str, Floats], rows: list[int]) -> None:
-    if rows:
-        names = [name for name, given in inputs.items() if not np.isfinite(given[rows[0] % len(given)]).all()]
-        notify(
-            f"{len(rows):,} row(s) were not solved because they hold NaN or infinity, "
-            f"the first being row {rows[0]} of {' and '.join(names) or 'the inputs'}"
-        )
+def _report_invalid(inputs: dict[str, Floats], first: int, count: int) -> None:
+    names = [name for name, given in inputs.items() if not np.isfinite(given[first % len(given)]).all()]
+    notify(
+        f"{count:,} row(s) were not solved because they hold NaN or infinity, "
+        f"the first being row {first} of {' and '.join(names) or 'the inputs'}"
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eedsim._checks import abridged, read_only, require_type
-from eedsim._kernels.islands import open_rows
+from eedsim._kernels.islands import Graph
 from eedsim._typing import Complexes, Flags, Floats, Integers
 from eedsim.errors import InputError, notify
 from eedsim.model import ISOLATED, PQ, SLACK, Network
@@ -34,8 +34,6 @@ class Topology:
         self.from_bus = network.bus_index(network.branches.from_bus)
         self.to_bus = network.bus_index(network.branches.to_bus)
         self.live: Flags = kind != ISOLATED
-        self._ends = np.column_stack([self.from_bus, self.to_bus]).astype(np.intc)
-        self._closed = network.branches.in_service.astype(np.uint8)
 
         running = np.flatnonzero(generators.in_service)
         powered, first = np.unique(self.unit_bus[running], return_index=True)
@@ -106,7 +104,7 @@ class Topology:
         `outage` has one branch a row, or shape (rows, k); −1 is none.
         """
         rows = np.ascontiguousarray(outage if outage.ndim == 2 else outage[:, np.newaxis], np.intp)
-        return open_rows(len(self.live), self._ends, self._closed, self.bridges.view(np.uint8), rows)
+        return self._graph.open_rows(rows)
 
     def splits(self, outage: Integers) -> Flags:
         """For each row of `outage`, as in `opened`, whether it splits the network."""
@@ -119,6 +117,11 @@ class Topology:
                 f"{purpose} needs one connected network with one slack bus, but this one has {self.islands} "
                 f"island(s) and the slack buses {numbers}"
             )
+
+    @cached_property
+    def _graph(self) -> Graph:
+        ends = np.column_stack([self.from_bus, self.to_bus]).astype(np.intc)
+        return Graph(len(self.live), ends, self.network.branches.in_service.view(np.uint8), self.bridges.view(np.uint8))
 
     def _label_islands(self) -> Integers:
         from scipy.sparse import coo_array

@@ -248,3 +248,16 @@ def test_one_outage_serves_every_row_and_none_is_the_intact_network():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(eed.InputError, match=message):
         eed.PowerFlow(awkward_network()).solve(**arguments)
+
+
+def test_newton_goes_on_from_where_a_slow_outage_has_got_to(instruction_set):
+    network = matpower_case("case57").network
+    power_flow, outage = eed.PowerFlow(network), np.arange(len(network.branches))
+    flow, afresh = (power_flow.solve(outage=outage, method=method) for method in METHODS)
+    assert flow.status.tolist() == afresh.status.tolist()
+    slow = np.flatnonzero(flow.used_newton & flow.converged)
+    assert len(slow) > 8  # more than the widest group holds
+    assert flow.iterations[slow].sum() < afresh.iterations[slow].sum()
+    for row in slow:
+        assert_allclose(flow.voltage[row], run_pypower(to_ppc(without(network, row)))["voltage"], atol=1e-7)
+        assert_array_equal(power_flow.solve(outage=row).voltage[0], flow.voltage[row])

@@ -1,70 +1,80 @@
 # The rows of a batch, handed to groups in three passes: the shared factor, Newton from the base point, and Newton from
-# the start. Each pass takes the rows that the one before has left.
+# the start. Each pass takes the rows that the one before has left. A row that the shared factor has brought close, but
+# would be slow to finish, has Newton go on from there in place of the second pass.
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 
 cdef enum:
     MOST_COMPENSATED = 8  # lost branches; their cost grows with the square of their number, and Newton's does not
 
+cdef double CLOSE = 0.01  # the share of its first squared mismatch that a row may have left, for Newton to go on from it
 
-cdef int solve_batch(const Grid* grid, const Base* base, Batch* batch, bint reactive_limits) except -1:
+cdef struct Work:
+    const Grid* grid
+    const Base* base
+    const Batch* batch
+    Py_ssize_t row  # the next that a pass looks at,
+    Py_ssize_t end  # and the one after its last
+    Group newton  # the only group with factors of its own
+    int waiting  # how many of its lanes have been handed a row
+
+
+cdef int solve_rows(const Grid* grid, const Base* base, const Batch* batch, Py_ssize_t first, Py_ssize_t end) except -1:
+    cdef Work work
     cdef Group groups[TEAM_SIZE]
-    cdef void* memory[TEAM_SIZE]
+    cdef void* memory[TEAM_SIZE + 1]
     cdef bint sharing = batch.shares.data != NULL
     cdef Method first_try = NEWTON if base.start == base.voltage else CAUTIOUS_NEWTON
-    cdef int g, width = batch.outage_width, size = min(TEAM_SIZE, (batch.rows - 1) // LANES + 1)
-    cdef Py_ssize_t row
-    if width > MOST_COMPENSATED:
-        for row in range(batch.rows):
-            if batch.status[row] != SPLIT and batch.outage[row * batch.outage_stride + MOST_COMPENSATED] >= 0:
-                batch.newton[row] = True
+    cdef int g, width = batch.outage_width, size = min(TEAM_SIZE, (end - first - 1) // LANES + 1)
+    work.grid, work.base, work.batch, work.row, work.end, work.waiting = grid, base, batch, first, end, 0
     memset(memory, 0, sizeof(memory))
     try:
         for g in range(size):
-            memory[g] = allocate(grid, &groups[g], sharing, width, NEWTON if g == 0 else SHARED_FACTOR)
+            memory[g] = allocate(grid, &groups[g], sharing, width, SHARED_FACTOR)
+        memory[size] = allocate(grid, &work.newton, sharing, width, NEWTON)
         with nogil:
-            solve_by_shared_factor(grid, base, batch, groups, size)
-            row = 0
-            while next_rows(groups, batch, batch.newton, 1, &row):
-                solve_by_newton(grid, base, batch, groups, first_try, reactive_limits)
-            row = 0
-            while first_try != NEWTON and next_rows(groups, batch, batch.status, DIVERGED, &row):
-                solve_by_newton(grid, base, batch, groups, NEWTON, reactive_limits)
+            solve_by_shared_factor(&work, groups, size)
+            work.row = first
+            while next_rows(&work, &work.newton, RUNNING, True):
+                solve_by_newton(&work, first_try)
+            work.row = first
+            while first_try != NEWTON and next_rows(&work, &work.newton, DIVERGED, True):
+                solve_by_newton(&work, NEWTON)
     finally:
-        for g in range(size):
+        for g in range(size + 1):
             PyMem_RawFree(memory[g])
     return 0
 
 
-cdef void solve_by_shared_factor(
-    const Grid* grid, const Base* base, const Batch* batch, Group* groups, int size
-) noexcept nogil:
+cdef void solve_by_shared_factor(Work* work, Group* groups, int size) noexcept nogil:
     """A group that has finished takes new rows at once, so it does not wait for the rest of its team."""
     cdef Team team
     cdef Alone alone
     cdef bint busy[TEAM_SIZE]
-    cdef Py_ssize_t row = 0
     cdef int g, working = 0
     for g in range(size):
         team.group[g] = &groups[g]
-        busy[g] = refill(grid, base, batch, &groups[g], &row)
+        busy[g] = refill(work, &groups[g])
         working += busy[g]
     while working == TEAM_SIZE:
-        shared_step(grid, base, &team)
+        shared_step(work.grid, work.base, &team)
         for g in range(TEAM_SIZE):
-            if finished(grid, batch, &groups[g]):
-                busy[g] = refill(grid, base, batch, &groups[g], &row)
+            if finished(work, &groups[g]):
+                busy[g] = refill(work, &groups[g])
                 working -= not busy[g]
     for g in range(size):
         alone.group[0] = &groups[g]
         while busy[g]:
-            shared_step(grid, base, &alone)
-            busy[g] = not finished(grid, batch, &groups[g]) or refill(grid, base, batch, &groups[g], &row)
+            shared_step(work.grid, work.base, &alone)
+            busy[g] = not finished(work, &groups[g]) or refill(work, &groups[g])
+    if work.waiting:
+        finish_by_newton(work)
 
 
-cdef bint refill(const Grid* grid, const Base* base, const Batch* batch, Group* group, Py_ssize_t* row) noexcept nogil:
+cdef bint refill(Work* work, Group* group) noexcept nogil:
     """Take rows until some need a step. False if there are no more."""
-    while next_rows(group, batch, batch.newton, 0, row):
+    grid, base, batch = work.grid, work.base, work.batch
+    while next_rows(work, group, RUNNING, False):
         load_group(grid, batch, base.voltage, group)
         if group.outages:
             cancel_lost_flows(group)
@@ -72,53 +82,97 @@ cdef bint refill(const Grid* grid, const Base* base, const Batch* batch, Group* 
         if batch.setpoints.data:
             move_setpoints(grid, batch.setpoints, base.voltage, group)
         begin(grid, group, NULL if batch.setpoints.data else base.injection)
-        if not finished(grid, batch, group):
+        if not finished(work, group):
             return True
     return False
 
 
-cdef bint finished(const Grid* grid, const Batch* batch, Group* group) noexcept nogil:
+cdef bint finished(Work* work, Group* group) noexcept nogil:
     """If the group has, store its results, and leave to Newton the rows that have stalled."""
+    cdef Py_ssize_t row
     cdef int k
-    if goes_on(group, SHARED_FACTOR, batch.tolerance):
+    if goes_on(group, SHARED_FACTOR, work.batch.tolerance):
+        group.ahead = soon_needed(work, group)
         return False
-    store_group(grid, batch, group)
+    store_group(work.grid, work.batch, group)
     for k in range(LANES):
-        batch.newton[group.row[k]] = group.status[k] == DIVERGED
+        row = group.row[k]
+        if group.status[k] == DIVERGED and not work.batch.newton[row]:
+            work.batch.newton[row], work.batch.status[row] = True, RUNNING
+            if lane(group.total, k) < CLOSE * lane(group.first, k):
+                hand_over(work, group, k)
+                if work.waiting == LANES:
+                    finish_by_newton(work)
     return True
 
 
-cdef void solve_by_newton(
-    const Grid* grid, const Base* base, const Batch* batch, Group* group, Method method, bint limits
-) noexcept nogil:
+cdef inline size_t soon_needed(const Work* work, const Group* group) noexcept nogil:
+    """What the next step is to fetch into the cache: in turn each input of the rows to come, and room for voltages."""
+    cdef Table table = work.batch.gen_p
+    cdef Py_ssize_t row = work.row + LANES
+    if group.taken == 1:
+        table = work.batch.load_p
+    elif group.taken == 2:
+        table = work.batch.load_q
+    elif group.taken == 3:
+        table, row = work.batch.voltage, group.row[0]
+    return <size_t>table.data + row * table.stride * sizeof(double) if table.stride else <size_t>group.step
+
+
+cdef void hand_over(Work* work, const Group* group, int k) noexcept nogil:
+    """Give lane k's row and voltages to the next lane of Newton's group."""
+    cdef Pair* voltage = work.newton.voltage
+    cdef int i, place = work.waiting
+    work.newton.row[place] = group.row[k]
+    for i in range(work.grid.buses):
+        set_lane(&voltage[i].re, place, lane(group.voltage[i].re, k))
+        set_lane(&voltage[i].im, place, lane(group.voltage[i].im, k))
+    work.waiting += 1
+
+
+cdef void finish_by_newton(Work* work) noexcept nogil:
+    grid, batch, group = work.grid, work.batch, &work.newton
+    cdef int k
+    while work.waiting < LANES:
+        hand_over(work, group, 0)
+    work.waiting = 0
+    load_group(grid, batch, NULL, group)
+    run_newton(grid, group, NULL, FINISHING_NEWTON, batch.tolerance)
+    reject_collapsed(grid, group)
+    store_group(grid, batch, group)
+    for k in range(LANES):
+        if group.status[k] == DIVERGED and work.base.start == work.base.voltage:
+            batch.status[group.row[k]] = RUNNING  # the second pass is then the one from the start
+
+
+cdef void solve_by_newton(Work* work, Method method) noexcept nogil:
     """Cautiously from the base point, or plainly from the start."""
+    grid, base, batch, group = work.grid, work.base, work.batch, &work.newton
     cdef bint from_base = method == CAUTIOUS_NEWTON
     cdef const Complex* voltage = base.voltage if from_base else base.start
     load_group(grid, batch, voltage, group)
     if batch.setpoints.data:
         move_setpoints(grid, batch.setpoints, voltage, group)
     if batch.released:
-        release_buses(grid, batch.released, group)
+        release_buses(grid, batch, group)
     run_newton(grid, group, base.injection if from_base and not batch.setpoints.data else NULL, method, batch.tolerance)
-    while limits and release_overloaded_buses(grid, group, batch.tolerance):
+    while batch.reactive_limits and release_overloaded_buses(grid, group, batch.tolerance):
         run_newton(grid, group, NULL, method, batch.tolerance)
     if from_base:
         reject_collapsed(grid, group)
     store_group(grid, batch, group)
-    if limits or batch.released:
+    if batch.reactive_limits or batch.released:
         hold_voltages(grid, group)
 
 
-cdef bint next_rows(
-    Group* group, const Batch* batch, const signed char* flags, signed char wanted, Py_ssize_t* row
-) noexcept nogil:
-    """Fill the lanes with the next rows that have the wanted flag. Spare lanes repeat the first, to the same result."""
+cdef bint next_rows(Work* work, Group* group, int status, bint newton) noexcept nogil:
+    """Fill the lanes with the next rows of that status and method. Spare lanes repeat the first, to the same result."""
     cdef int k, filled = 0
-    while filled < LANES and row[0] < batch.rows:
-        if flags[row[0]] == wanted and batch.status[row[0]] != SPLIT:
-            group.row[filled] = row[0]
+    while filled < LANES and work.row < work.end:
+        if work.batch.status[work.row] == status and work.batch.newton[work.row] == newton:
+            group.row[filled] = work.row
             filled += 1
-        row[0] += 1
+        work.row += 1
     if filled:
         for k in range(filled, LANES):
             group.row[k] = group.row[0]
@@ -148,6 +202,6 @@ cdef void* allocate(const Grid* grid, Group* group, bint sharing, int outages, M
     group.place = <int*>(group.share + grid.units)
     group.path = group.place + buses
     group.touched = <char*>(group.path + buses)
-    group.outages, group.sharing = 0, sharing
+    group.outages, group.sharing, group.ahead = 0, sharing, <size_t>group.step
     hold_voltages(grid, group)
     return memory

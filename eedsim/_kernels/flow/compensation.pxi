@@ -48,13 +48,17 @@ cdef inline lanes dot4(const lanes* one, const lanes* other) noexcept nogil:
 
 cdef inline void rows_times_step(const Group* group, const PathTerms* terms, lanes* product) noexcept nogil:
     cdef Pair value
+    cdef Pair total[4]  # in two parts, so that neither waits for the other
     cdef int node, j
     for j in range(4):
-        product[j] = lanes_all(0)
+        total[j] = Pair(lanes_all(0), lanes_all(0))
     for node in range(group.path_length):
         value = group.step[group.path[node]]
         for j in range(4):
-            product[j] = plus_dot(product[j], terms[node].row[j], value)
+            total[j].re += terms[node].row[j].re * value.re
+            total[j].im += terms[node].row[j].im * value.im
+    for j in range(4):
+        product[j] = total[j].re + total[j].im
 
 
 cdef inline void find_path(const Grid* grid, Group* group) noexcept nogil:
@@ -139,3 +143,15 @@ cdef void invert_coupling(Group* group, int slot) noexcept nogil:
                 for j in range(4):
                     matrix[i][j] -= scale * matrix[pivot][j]
     group.lost[slot].coupling = matrix
+
+
+cdef inline void weigh_mismatch(const Grid* grid, const double* inverse_square, Group* group) noexcept nogil:
+    """Voltages sag after an outage, and a row of J goes with |V|². So multiply by |V₀|²/|V|², to first order."""
+    cdef const Pair* voltage = group.voltage
+    cdef Pair* step = group.step
+    cdef lanes weight, lost = lanes_keep(lanes_all(1), group.lost[0].branch + 1.0)
+    cdef Py_ssize_t i
+    for i in range(grid.unknown):
+        weight = lanes_fma(voltage[i].re, voltage[i].re, voltage[i].im * voltage[i].im)
+        weight = lanes_fma(lost * -inverse_square[i], weight, 1.0 + lost)
+        step[i] = Pair(step[i].re * weight, step[i].im * weight)

@@ -5,13 +5,14 @@ cdef enum Method:
     SHARED_FACTOR
     NEWTON
     CAUTIOUS_NEWTON  # gives up on a lane as soon as its mismatch grows
+    FINISHING_NEWTON  # the same from near the solution, where one factor serves for several steps
 
 cdef enum:
     MOST_NEWTON_STEPS = 20
     MOST_SETBACKS = 2  # a Newton whose mismatch grows more often is wandering, and finds no sound solution
     SHARED_TRIAL_STEPS = 3  # the mismatch may grow at first, and still converge well
+    FINISHING_STEPS = 3  # that share one factor; a row that needs more is near collapse, and gets a new one each time
 
-cdef double TOO_SLOW = 0.03  # Newton is quicker if on average a step leaves more of the squared mismatch than this
 cdef double HOPELESS = 1e24  # a squared mismatch that no iteration comes back from
 cdef double COLLAPSED = 0.5  # p.u.; a solution with a voltage below this is taken to be a low-voltage one
 COLLAPSED_VOLTAGE = COLLAPSED
@@ -20,6 +21,7 @@ COLLAPSED_VOLTAGE = COLLAPSED
 cdef struct Base:
     const Complex* voltage
     const Complex* start  # for Newton's second try
+    double* inverse_square  # of each voltage
     Complex* injection
     Complex* delivery
     SharedBlock* factor
@@ -32,25 +34,30 @@ cdef void begin(const Grid* grid, Group* group, const Complex* known_injection) 
     group.before = lanes_all(INFINITY)
     memset(group.setbacks, 0, sizeof(group.setbacks))
     find_mismatch(grid, &alone, known_injection)
-    group.allowed = TOO_SLOW * group.total
+    group.first = group.total
 
 
-cdef bint goes_on(Group* group, Method method, double tolerance) noexcept nogil:
-    """Judge each RUNNING lane by its mismatch. True if any is to take another step."""
+cdef inline bint goes_on(Group* group, Method method, double tolerance) noexcept nogil:
+    """Judge each RUNNING lane by its mismatch. True if any is to take another step.
+
+    Newton costs as much as eight steps with the shared factor. So a lane gives that up if, at the pace of its last
+    step, eight more would not do.
+    """
     cdef bint give_up, any_running = False
-    cdef double largest, total
+    cdef lanes forecast = group.largest * eighth_power(group.total / group.before)
+    cdef double total
     cdef int k
     for k in range(LANES):
         if group.status[k] == RUNNING:
-            largest, total = lane(group.largest, k), lane(group.total, k)
+            total = lane(group.total, k)
             if method == SHARED_FACTOR:
-                give_up = group.taken >= SHARED_TRIAL_STEPS and total > lane(group.allowed, k)
+                give_up = group.taken >= SHARED_TRIAL_STEPS and lane(forecast, k) > tolerance * tolerance
             else:
                 group.setbacks[k] += total > lane(group.before, k)
                 give_up = group.taken == MOST_NEWTON_STEPS or group.setbacks[k] > MOST_SETBACKS * (method == NEWTON)
             if not total < HOPELESS:
                 group.status[k] = DIVERGED
-            elif largest < tolerance * tolerance:
+            elif lane(group.largest, k) < tolerance * tolerance:
                 group.status[k] = CONVERGED
             elif give_up:
                 group.status[k] = DIVERGED
@@ -59,21 +66,31 @@ cdef bint goes_on(Group* group, Method method, double tolerance) noexcept nogil:
                 any_running = True
         set_lane(&group.running, k, group.status[k] == RUNNING)
     group.before = group.total
-    if group.taken >= SHARED_TRIAL_STEPS:
-        group.allowed *= TOO_SLOW
     group.taken += 1
     return any_running
 
 
+cdef inline lanes eighth_power(lanes x) noexcept nogil:
+    x *= x
+    x *= x
+    return x * x
+
+
 cdef void shared_step(const Grid* grid, const Base* base, const Groups* groups) noexcept nogil:
+    cdef Group* group
     cdef int g
     for g in range(size_of(groups)):
-        if groups.group[g].sharing:
-            share_imbalance(grid, base.delivery, groups.group[g])
+        group = groups.group[g]
+        if group.outages and group.taken > 1:
+            weigh_mismatch(grid, base.inverse_square, group)
+        if group.sharing:
+            share_imbalance(grid, base.delivery, group)
     substitute_forward(grid, base.factor, groups)
     for g in range(size_of(groups)):
         compensate(groups.group[g], groups.group[g].outages)
-    substitute_back_and_move(grid, base.factor, groups)
+    substitute_back(grid, base.factor, groups)
+    for g in range(size_of(groups)):
+        move_voltages(grid, groups.group[g], False)
     find_mismatch(grid, groups, NULL)
 
 
@@ -85,12 +102,15 @@ cdef void run_newton(
     alone.group[0] = group
     begin(grid, group, known_injection)
     while goes_on(group, method, tolerance):
-        factorise(grid, group)
+        if method != FINISHING_NEWTON or group.taken == 1 or group.taken > FINISHING_STEPS:
+            factorise(grid, group)
+            if group.sharing:
+                find_delivery(grid, group)
         if group.sharing:
-            find_delivery(grid, group)
             share_imbalance(grid, group.delivery, group)
         substitute_forward(grid, group.factor, &alone)
-        substitute_back_and_move(grid, group.factor, &alone)
+        substitute_back(grid, group.factor, &alone)
+        move_voltages(grid, group, method != FINISHING_NEWTON)
         find_mismatch(grid, &alone, NULL)
 
 

@@ -64,18 +64,20 @@ cdef inline lanes squared_slack_mismatch(const Grid* grid, Group* group) noexcep
 
 
 cdef void substitute_forward(const Grid* grid, const Block* factor, const Groups* groups) noexcept nogil:
-    """step ← L⁻¹·step."""
+    """step ← L⁻¹·step. It leaves the memory idle, so it also fetches what each group will soon need."""
     cdef const int* start = grid.lower_start
     cdef const int* column = grid.block_column
     cdef Pair* step[TEAM_SIZE]
     cdef Pair rest[TEAM_SIZE]
+    cdef size_t ahead[TEAM_SIZE]
     cdef Block pivot
     cdef Py_ssize_t i, entry, g, size = size_of(groups)
     for g in range(size):
-        step[g] = groups.group[g].step
+        step[g], ahead[g] = groups.group[g].step, groups.group[g].ahead
     for i in range(grid.unknown):
         for g in range(size):
             rest[g] = step[g][i]
+            prefetch(ahead[g] + i * sizeof(Pair))
         for entry in range(start[i], start[i + 1]):
             for g in range(size):
                 subtract_product(&rest[g], &factor[entry], step[g][column[entry]])
@@ -84,31 +86,34 @@ cdef void substitute_forward(const Grid* grid, const Block* factor, const Groups
             step[g][i] = block_times(&pivot, rest[g])
 
 
-cdef void substitute_back_and_move(const Grid* grid, const Block* factor, const Groups* groups) noexcept nogil:
-    """step ← U⁻¹·step, which the running lanes' voltages then take."""
+cdef void substitute_back(const Grid* grid, const Block* factor, const Groups* groups) noexcept nogil:
+    """step ← U⁻¹·step."""
     cdef const int* start = grid.upper_start
     cdef const int* column = grid.block_column
     cdef Pair* step[TEAM_SIZE]
-    cdef Pair* voltage[TEAM_SIZE]
     cdef Pair change[TEAM_SIZE]
-    cdef lanes running[TEAM_SIZE]
-    cdef lanes angle, scale
     cdef Py_ssize_t i, entry, g, size = size_of(groups)
     for g in range(size):
-        step[g], voltage[g], running[g] = groups.group[g].step, groups.group[g].voltage, groups.group[g].running
+        step[g] = groups.group[g].step
     for i in range(grid.unknown - 1, -1, -1):
         for g in range(size):
-            change[g] = step[g][i]
+            change[g] = Pair(step[g][i].re, step[g][i].im)
         for entry in range(start[i], start[i + 1]):
             for g in range(size):
                 subtract_product(&change[g], &factor[entry], step[g][column[entry]])
         for g in range(size):
-            step[g][i] = change[g]
-            angle, scale = lanes_keep(change[g].re, running[g]), 1.0 + lanes_keep(change[g].im, running[g])
-            if Block is OwnBlock:
-                voltage[g][i] = turned_far(voltage[g][i], angle, scale)
-            else:
-                voltage[g][i] = turned(voltage[g][i], angle, scale)
+            step[g][i] = Pair(change[g].re, change[g].im)
+
+
+cdef inline void move_voltages(const Grid* grid, Group* group, bint far) noexcept nogil:
+    """The running lanes take their step. In a loop of its own, the wait for each division holds nothing up."""
+    cdef const Pair* step = group.step
+    cdef Pair* voltage = group.voltage
+    cdef lanes angle, scale, running = group.running
+    cdef Py_ssize_t i
+    for i in range(grid.unknown):
+        angle, scale = lanes_keep(step[i].re, running), 1.0 + lanes_keep(step[i].im, running)
+        voltage[i] = turned_far(voltage[i], angle, scale) if far else turned(voltage[i], angle, scale)
 
 
 cdef inline Pair turned(Pair value, lanes angle, lanes scale) noexcept nogil:

@@ -17,12 +17,13 @@ cdef struct Batch:
     Table setpoints
     Table shares
     const unsigned char* released
+    Py_ssize_t released_stride
     const int* outage
     Py_ssize_t outage_stride
     int outage_width
     Lines lines
-    Py_ssize_t rows
     double tolerance
+    bint reactive_limits
     signed char* newton
     signed char* status
     int* steps
@@ -48,7 +49,7 @@ cdef inline void flag_invalid(Group* group, lanes checksum) noexcept nogil:
 
 
 cdef void load_group(const Grid* grid, const Batch* batch, const Complex* start, Group* group) noexcept nogil:
-    """Set up the scenarios that group.row names, but for their set-points."""
+    """Set up the scenarios that group.row names, but for their set-points. Without a start the voltages stay."""
     cdef const double* gen_p[LANES]
     cdef const double* load_p[LANES]
     cdef const double* load_q[LANES]
@@ -73,7 +74,7 @@ cdef void load_group(const Grid* grid, const Batch* batch, const Complex* start,
         p = lanes_gather(gen_p, grid.unit[i])
         target[grid.unit_bus[i]].re += per_unit * p
         checksum += p
-    for i in range(grid.buses):
+    for i in range(grid.buses if start else 0):
         voltage[i] = Pair(lanes_all(start[i].re), lanes_all(start[i].im))
     if group.sharing:
         checksum += load_shares(grid, batch.shares, group)
@@ -122,12 +123,12 @@ cdef void hold_voltages(const Grid* grid, Group* group) noexcept nogil:
         group.held[i] = lanes_all(0)
 
 
-cdef void release_buses(const Grid* grid, const unsigned char* released, Group* group) noexcept nogil:
+cdef void release_buses(const Grid* grid, const Batch* batch, Group* group) noexcept nogil:
     """Let the voltage float at each row's flagged PV buses, with no reactive power from their units."""
     cdef int r, k
     for k in range(LANES):
         for r in range(grid.regulated - grid.slacks):
-            if released[group.row[k] * grid.regulated + r]:
+            if batch.released[group.row[k] * batch.released_stride + r]:
                 set_lane(&group.floating[grid.regulated_bus[r]], k, 1)
 
 

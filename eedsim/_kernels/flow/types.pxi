@@ -1,11 +1,11 @@
 # The data of the load-flow kernel, all in per unit. Buses are in elimination order, with the slack buses last.
 
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
 from eedsim._kernels.lanes cimport (
     LANES, lane, lanes, lanes_all, lanes_fma, lanes_gather, lanes_keep, lanes_max, lanes_scatter_pairs, lanes_sqrt,
-    set_lane,
+    prefetch, set_lane,
 )
 
 cdef enum:
@@ -16,7 +16,7 @@ cdef enum:
     RUNNING = 4
 
 cdef enum:
-    TEAM_SIZE = 3  # groups that step together; more would not fit their sums in 16 registers
+    TEAM_SIZE = 4  # groups that step together; more would not fit their sums in 16 registers
 
 cdef struct Complex:
     double re
@@ -60,6 +60,7 @@ cdef struct Grid:
     double base_mva
     double dc_loss
     int file_buses
+    int file_units
     const int* position
     const int* row_start
     const int* neighbour
@@ -115,8 +116,9 @@ cdef struct Group:
     lanes largest  # the greatest squared mismatch
     lanes total  # the sum of each bus's greatest, which unlike a maximum carries NaN along
     lanes before  # that sum one step earlier
-    lanes allowed  # what it must stay below for the shared factor to be worth going on with
+    lanes first  # and at the start
     lanes running  # 1 or 0
+    size_t ahead  # an address in the caller's arrays that will soon be needed
     int taken  # steps since the iteration began
     Py_ssize_t row[LANES]
     int status[LANES]
