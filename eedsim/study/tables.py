@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +16,10 @@ Report: TypeAlias = Mapping[str, Any]
 _SIGNIFICANT = 0.05
 _MOST_DIGITS = 10  # beyond which a deviation is rounding
 _LATEX_WORDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+# pdfLaTeX stops at Greek letters and subscripts, as in ε-GA and CO₂, unless they are commands.
+_LATEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_LATEX_SCRIPTS = {"<sub>": "subscript", "<super>": "superscript"}
+_ALIKE = 0.01  # a figure that is at least this share of its row's largest has that one's power of ten
 
 
 class _Style(NamedTuple):
@@ -81,9 +86,9 @@ def _means(report: Report, metric: str, names: list[str], style: _Style) -> Iter
     tests = [test for test in report["tests"] if test["metric"] == metric]
     best = (max if metric in HIGHER_IS_BETTER else min)(found, key=lambda name: found[name]["mean"])
     differing = [{test["first"], test["second"]} for test in tests if test["holm_p"] < _SIGNIFICANT]
-    cells = {}
+    largest, cells = max(max(abs(summary["mean"]), summary["sd"]) for summary in found.values()), {}
     for name, summary in found.items():
-        cell = _mean_and_deviation(summary["mean"], summary["sd"], style)
+        cell = _mean_and_deviation(summary["mean"], summary["sd"], largest, style)
         is_best = tests and summary["mean"] == found[best]["mean"]
         cells[name] = style.bold.format(cell) if is_best else cell + style.worse * ({name, best} in differing)
     yield [cells.get(name, style.missing) for name in names]
@@ -114,10 +119,10 @@ def _pairs(report: Report, metric: str, names: list[str], style: _Style) -> Iter
             ]
 
 
-def _mean_and_deviation(mean: float, deviation: float, style: _Style) -> str:
+def _mean_and_deviation(mean: float, deviation: float, largest: float, style: _Style) -> str:
     """The deviation to two digits and the mean to as many places; very small or large ones share a power of ten."""
     size = max(abs(mean), deviation)
-    order = math.floor(math.log10(size)) if size else 0
+    order = math.floor(math.log10(largest if size >= _ALIKE * largest else size)) if size else 0
     power = 0 if -4 < order < 9 else order
     if deviation <= size * 10.0**-_MOST_DIGITS:
         shown = f"{mean / 10.0**power:.{max(7, order - power + 1)}g}"
@@ -138,13 +143,20 @@ def _markdown_text(text: str) -> str:
 
 
 def _latex_text(text: str) -> str:
-    def escaped(found: re.Match[str]) -> str:
-        if found[0] in _LATEX_WORDS:
-            return rf"\text{_LATEX_WORDS[found[0]]}{{}}"
-        # At the start of a row, [ and * would be read as arguments of the line break before it.
-        return f"{{{found[0]}}}" if found[0] in "[*" else "\\" + found[0]
+    return "".join(map(_latex_letter, printable(text)))
 
-    return re.sub(r"[\\~^<>|&%$#_{}\[*]", escaped, printable(text))
+
+def _latex_letter(letter: str) -> str:
+    if letter in _LATEX_WORDS:
+        return rf"\text{_LATEX_WORDS[letter]}{{}}"
+    if letter in "[*":  # at the start of a row, they would be read as arguments of the line break before it
+        return f"{{{letter}}}"
+    if letter in _LATEX_GREEK:
+        name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+        return rf"\ensuremath{{\{name.capitalize() if letter.isupper() else name.lower()}}}"
+    if script := _LATEX_SCRIPTS.get(unicodedata.decomposition(letter).partition(" ")[0]):
+        return rf"\text{script}{{{unicodedata.normalize('NFKC', letter).replace('−', '--')}}}"
+    return "\\" * (letter in "&%$#_{}") + letter
 
 
 def _markdown(table: list[list[str]], texts: int) -> list[str]:

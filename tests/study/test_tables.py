@@ -82,6 +82,18 @@ def test_digits_follow_the_deviation(report, mean, sd, shown):
     assert rf"IGD & -- & ${shown}$ & -- \\" in eed.comparison_table(alone, format="latex")
 
 
+def test_like_figures_of_a_row_have_one_power_of_ten(report):
+    figures = {AWKWARD: (9.2e-3, 3.8e-3), "long": (8.6e-4, 2.7e-4), "short": (2e-9, 1e-9)}
+    igd = {name: {"mean": mean, "sd": sd} for name, (mean, sd) in figures.items()}
+    table = eed.comparison_table(report | {"metrics": {"igd": igd}, "tests": []})
+    assert "| IGD | 0.0092 ± 0.0038 | 0.00086 ± 0.00027 | (2.0 ± 1.0)e-9 |" in table
+
+
+def test_latex_spells_greek_letters_and_subscripts(report):
+    table = eed.comparison_table([report | {"problem": "Δλ-CO₂"}, report], format="latex")
+    assert r"\ensuremath{\Delta}\ensuremath{\lambda}-CO\textsubscript{2} & IGD" in table
+
+
 def test_latex_escapes(report):
     escaped = (
         r"{[}a\_b] \& 5\% \{\$x\textasciicircum{}2\} "
@@ -93,7 +105,7 @@ def test_latex_escapes(report):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_compiles(report, tmp_path):
-    reports = [report, report | {"problem": AWKWARD}]
+    reports = [report | {"problem": name} for name in (AWKWARD, "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ NOₓ m³ h⁻¹ é")]
     tables = [eed.comparison_table(reports, kind, format="latex") for kind in ("means", "ranks", "pairs")]
     lines = [r"\documentclass{article}\usepackage{booktabs}\begin{document}", *tables, r"\end{document}"]
     (tmp_path / "paper.tex").write_text("\n\n".join(lines))

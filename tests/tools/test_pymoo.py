@@ -1,11 +1,13 @@
 import pickle
 import sys
+import time
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.optimize import minimize
 from scipy import optimize
 
@@ -99,6 +101,16 @@ def test_an_algorithm_without_constraints_takes_only_such_a_problem():
     assert optimizer.run(eed.Problem(IEEE30, losses="none"), seed=1).history["evaluations"].tolist() == [8, 16, 24]
     with pytest.raises(eed.InputError, match="MOEAD does not take this problem"):
         optimizer.run(eed.Problem(TIGHT))
+
+
+def test_a_budget_in_seconds_is_the_runs_own():
+    problem, budget = eed.Problem(IEEE30, losses="none"), eed.Budget(seconds=0.05)
+    run = eed.Pymoo(NSGA2(pop_size=8), generations=1).start(problem, budget=budget)
+    for _ in run:
+        time.sleep(0.06 * (run.generation == 0))  # which is not the search's time
+    assert run.spent == 1
+    with pytest.raises(eed.InputError, match=r"RVEA does not take this problem or budget: .*n_eval"):
+        eed.Pymoo(RVEA(np.eye(2))).run(problem, budget=budget)
 
 
 def test_optimizers_named_by_module_and_class(tmp_path, monkeypatch, capsys):

@@ -55,17 +55,22 @@ class Pymoo(Optimizer):
         return self.generations + 1
 
     def search(self, run: Run) -> Iterator[Population]:
+        from pymoo.core.termination import NoTermination
+
         from eedsim.optimizers.pymoo.problems import RunProblem
 
         algorithm = copy.deepcopy(self.algorithm)
-        end: tuple[str, float | None] = ("n_gen", self.generations + 1)
-        if (budget := run.budget) is not None:
-            end = ("time", budget.seconds) if budget.evaluations is None else ("n_eval", budget.evaluations)
+        end: Any = ("n_gen", self.generations + 1)
+        if (budget := run.budget) is not None:  # the run keeps the time, since pymoo's clock would count callbacks
+            end = NoTermination() if budget.evaluations is None else ("n_eval", budget.evaluations)
         try:
             algorithm.setup(RunProblem(run), termination=end, seed=run.seed)
             first = _next_generation(algorithm)
-        except AssertionError as error:  # how pymoo refuses constraints, or a number of objectives
-            raise InputError(f"pymoo's {type(algorithm).__name__} does not take this problem: {error}") from None
+        except Exception as error:
+            if type(error) not in (AssertionError, Exception):  # how pymoo refuses constraints, objectives or an end
+                raise
+            what = "this problem" + " or budget" * (budget is not None)
+            raise InputError(f"pymoo's {type(algorithm).__name__} does not take {what}: {error}") from error
         yield first
         while algorithm.has_next():
             yield _next_generation(algorithm)
