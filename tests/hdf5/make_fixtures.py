@@ -9,7 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import scipy.stats
-from hdf5.stored import free_run, fuller_case, plain, plain_study, schedule_run, small_run, write_free_samples
+from hdf5.stored import (
+    budgeted_study,
+    free_run,
+    fuller_case,
+    plain,
+    plain_study,
+    schedule_run,
+    small_run,
+    write_free_samples,
+    write_redispatch_samples,
+)
 
 import eedsim as eed
 
@@ -30,9 +40,24 @@ def make_risks(folder):
     (folder / "expected_risks.json").write_text(json.dumps(plain(runs), separators=(",", ":")) + "\n")
 
 
+def make_grown_study(folder):
+    reference = [[1200, 560], [1300, 510]]
+    for seeds in ([2], [1, 2]):
+        study = budgeted_study(seeds)
+        kept = {"seeds": seeds, "budget": study.budget, "reference": reference, "folder": folder / "grown_study"}
+        eed.compare(study.problems, study.optimizers, workers=1, **kept)
+    (folder / "grown_study" / ".lock").unlink()
+    results = eed.load_study(folder / "grown_study")
+    runs = [[key, vars(result) | {"problem": result.problem.load}] for key, result in results.items()]
+    expected = {"runs": plain(runs), "igd": [run["igd"] for run in results.compare()[0]["by_seed"]]}
+    (folder / "expected_grown.json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")
+
+
 def make(folder):
     folder.mkdir()
     make_risks(folder)
+    make_grown_study(folder)
+    write_redispatch_samples(folder / "redispatch.h5")
     run = free_run()
     noise = eed.Uncertainty(generation=np.linspace(0.01, 0.06, 6), participation="range")
     noisy = eed.StochasticProblem(run.problem, noise, samples=8, validation_samples=32, seed=5)

@@ -122,6 +122,29 @@ def write_free_samples(path):
     eed.monte_carlo(problem, dispatch, noise, samples=5, seed=3, store=eed.SampleFile(path), controls=controls)
 
 
+def write_redispatch_samples(path):
+    """With free set-points, wind, and failures of units and lines."""
+    problem = eed.Problem(eed.load_case("ieee30"), setpoints="free", prices={"emission": 30})
+    noise = eed.Uncertainty(load=0.05, outages=0.1, line_outages=0.01, availability={"G3": eed.Wind(2, 9)})
+    eed.redispatch(problem, noise, samples=6, shed_cost=5000, seed=3, store=eed.SampleFile(path))
+
+
+def budgeted_study(seeds):
+    """Of a schedule, with a setting that the first release did not have."""
+    day = eed.ScheduleProblem(eed.Problem(eed.load_case("mishra14")), [200, 250])
+    optimizer = eed.MODE(population=8, archived="survivors")
+    return eed.Study(day, optimizer, seeds=seeds, budget=eed.Budget(evaluations=20, seconds=600))
+
+
+def assert_same_samples(path, stored, tolerance=1e-5, but=()):
+    """The layout that users' own programs read, and the numbers that the seed gave then, to the audit's MW."""
+    assert_holds(layout(path), layout(stored))
+    with h5py.File(path) as new, h5py.File(stored) as old:
+        for name in old["samples"].keys() - set(but):
+            found, expected = new["samples"][name][()], old["samples"][name][()]
+            np.testing.assert_allclose(found, expected, rtol=tolerance / 100, atol=tolerance, err_msg=name)
+
+
 def assert_same_run(one, other, *, timed=True):
     assert one.front == other.front
     assert one.problem.case == other.problem.case
@@ -184,6 +207,6 @@ def layout(path):
             found[name] = form(node) if isinstance(node, h5py.Dataset) else "group"
             for key in node.attrs:
                 value = np.asarray(node.attrs[key])
-                is_label = key in ("format", "unit", "units", "names", "seed", "band")
+                is_label = key in ("format", "unit", "units", "names", "seed", "band", "shed_cost")
                 found[f"{name}@{key}"] = form(value), value.tolist() if is_label else None
     return found

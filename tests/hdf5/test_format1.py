@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from hdf5.fuzz import FIXTURES
-from hdf5.stored import assert_holds, layout, plain, plain_study, write_samples
+from hdf5.stored import assert_holds, assert_same_samples, layout, plain, plain_study, write_samples
 
 import eedsim as eed
 from eedsim.io.hdf5 import load_result
@@ -50,3 +50,8 @@ def test_samples_are_written_in_the_stored_layout(tmp_path):
     assert_holds(layout(tmp_path / "samples.h5"), expected)
     datasets = ("values", "gen_p", "demand", "load_p", "converged", "within_limits", "within_band")
     assert {f"samples/{name}" for name in datasets} < expected.keys()
+
+
+def test_a_seed_gives_the_samples_that_it_gave_in_the_release(tmp_path):
+    write_samples(tmp_path / "samples.h5")
+    assert_same_samples(tmp_path / "samples.h5", FIXTURES / "seeded_samples.h5")

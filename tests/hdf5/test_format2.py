@@ -6,7 +6,16 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hdf5.stored import assert_holds, layout, plain, plain_study, write_free_samples
+from hdf5.stored import (
+    assert_holds,
+    assert_same_samples,
+    budgeted_study,
+    layout,
+    plain,
+    plain_study,
+    write_free_samples,
+    write_redispatch_samples,
+)
 
 import eedsim as eed
 
@@ -50,12 +59,30 @@ def test_a_study_opens_and_resumes(tmp_path):
     assert (len(study), len(study.failures)) == (4, 4)
 
 
+def test_a_study_that_has_grown_under_a_budget(tmp_path):
+    expected = json.loads((FIXTURES / "expected_grown.json").read_text())
+    study = eed.load_study(folder := shutil.copytree(FIXTURES / "grown_study", tmp_path / "study"))
+    runs = [[key, vars(result) | {"problem": result.problem.load}] for key, result in study.items()]
+    assert_holds(plain(runs), expected["runs"])
+    assert study.result(seed=2).settings["run_budget"] == {"evaluations": 20, "seconds": 600}
+    (report,) = budgeted_study([1, 2, 3]).run(folder, workers=1).compare()  # against the reference that it kept
+    assert [run["igd"] for run in report["by_seed"]][:-1] == pytest.approx(expected["igd"])
+
+
 def test_a_saved_case():
     assert_holds(plain(eed.load_case(FIXTURES / "case.toml")), EXPECTED["case.toml"])
 
 
 def test_samples_are_written_in_the_stored_layout(tmp_path):
     write_free_samples(tmp_path / "samples.h5")
+    assert_same_samples(tmp_path / "samples.h5", FIXTURES / "samples.h5")
     expected = layout(FIXTURES / "samples.h5")
-    assert_holds(layout(tmp_path / "samples.h5"), expected)
     assert expected["controls/voltage"] == expected["controls/reactive"] == ("float64", (2, 6))
+
+
+def test_the_samples_of_a_redispatch(tmp_path):
+    write_redispatch_samples(tmp_path / "samples.h5")
+    # An optimum's outputs are known to about the root of its tolerance, and the cost is nearly flat in these.
+    assert_same_samples(tmp_path / "samples.h5", FIXTURES / "redispatch.h5", 1e-2, but=("gen_q", "shed"))
+    datasets = ("gen_p", "shed", "surplus", "voltage", "gen_q", "binding", "available", "failed", "branch_failed")
+    assert {f"samples/{name}" for name in datasets} < layout(FIXTURES / "redispatch.h5").keys()
