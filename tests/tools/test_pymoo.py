@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.rvea import RVEA
+from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
 from scipy import optimize
 
@@ -101,6 +102,20 @@ def test_an_algorithm_without_constraints_takes_only_such_a_problem():
     assert optimizer.run(eed.Problem(IEEE30, losses="none"), seed=1).history["evaluations"].tolist() == [8, 16, 24]
     with pytest.raises(eed.InputError, match="MOEAD does not take this problem"):
         optimizer.run(eed.Problem(TIGHT))
+
+
+def test_a_method_for_one_objective_refuses_two():
+    with pytest.raises(eed.InputError, match="GA takes one objective, and this problem has cost, emission"):
+        eed.Pymoo(GA(pop_size=8)).run(eed.Problem(IEEE30, losses="none"))
+
+
+def test_a_solvers_tolerance_on_the_balance_is_made_good():
+    problem = eed.Problem(IEEE30, losses="kron")
+    posed, best = eed.as_pymoo(problem, repair=False), eed.solve(problem, points=2).front
+    assert not problem.evaluate(best.dispatch - 1e-3).feasible.any()
+    assert_allclose(posed.to_front(best.dispatch - 1e-3).dispatch, best.dispatch, atol=1e-5)
+    with pytest.raises(eed.InfeasibleError, match="falls short"):
+        posed.to_front(best.dispatch - 0.1)
 
 
 def test_a_budget_in_seconds_is_the_runs_own():

@@ -23,7 +23,7 @@ def as_pymoo(problem: Problem, *, repair: bool = True) -> Any:
     Args:
         problem: Any but a schedule with commitment.
         repair: Whether each row is balanced first, and replaced in the population by the balanced one. If not, the
-            balances are the equalities H, which is the form for SciPy's solvers.
+            balances are the equalities H, as shares of the demand, which is the form for SciPy's solvers.
     """
     problem = check_kind("problem", posed(problem), Problem, "Problem(case)")
     import_extra("pymoo", "as_pymoo")
@@ -60,6 +60,9 @@ class Pymoo(Optimizer):
         from eedsim.optimizers.pymoo.problems import RunProblem
 
         algorithm = copy.deepcopy(self.algorithm)
+        name, objectives = type(algorithm).__name__, run.problem.objective_names
+        if len(objectives) > 1 and type(algorithm).__module__.startswith("pymoo.algorithms.soo."):
+            raise InputError(f"pymoo's {name} takes one objective, and this problem has {', '.join(objectives)}")
         end: Any = ("n_gen", self.generations + 1)
         if (budget := run.budget) is not None:  # the run keeps the time, since pymoo's clock would count callbacks
             end = NoTermination() if budget.evaluations is None else ("n_eval", budget.evaluations)
@@ -70,7 +73,7 @@ class Pymoo(Optimizer):
             if type(error) not in (AssertionError, Exception):  # how pymoo refuses constraints, objectives or an end
                 raise
             what = "this problem" + " or budget" * (budget is not None)
-            raise InputError(f"pymoo's {type(algorithm).__name__} does not take {what}: {error}") from error
+            raise InputError(f"pymoo's {name} does not take {what}: {error}") from error
         yield first
         while algorithm.has_next():
             yield _next_generation(algorithm)

@@ -25,6 +25,8 @@ from eedsim.problem import (
     whole_rows,
 )
 
+_BALANCED = 1e-4  # of the demand: pymoo's tolerance on equalities, which is looser than SciPy's
+
 
 class PymooProblem(Base):  # type: ignore[misc]
     """What `as_pymoo` returns."""
@@ -47,11 +49,17 @@ class PymooProblem(Base):  # type: ignore[misc]
         )
 
     def to_front(self, rows: ArrayLike) -> Front:
-        """The feasible and non-dominated among rows of variables, such as a result's X."""
+        """The feasible and non-dominated among rows of variables, such as a result's X.
+
+        A row that is balanced only to a solver's tolerance is balanced exactly first.
+        """
         if rows is None:
             raise InputError("rows is None, as a pymoo result's X is if no feasible point was found")
-        problem = self.problem
-        feasible, objectives, details = problem.certify(whole_rows(problem, rows))
+        problem, given = self.problem, whole_rows(self.problem, rows).copy()
+        nearly = (abs(constraint_values(problem, given)[1]) <= _BALANCED).all(axis=1)
+        if (nearly := nearly & ~problem.evaluate(given).feasible).any():
+            given[nearly] = problem.repair(given[nearly])
+        feasible, objectives, details = problem.certify(given)
         best = Population(objectives, feasible, details=details).nondominated()
         dispatch, controls = front_of_rows(problem, best.dispatch)
         front = Front(
