@@ -1,7 +1,8 @@
 """What the population-based optimizers share: their common settings, and the breeding step of the genetic ones."""
 
+import copy
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,22 +11,37 @@ from eedsim._checks import check_finite, check_floats, check_integer, check_kind
 from eedsim._labels import is_labelled
 from eedsim._typing import Floats, HasDispatch
 from eedsim.errors import InputError
+from eedsim.optimizers import operators as ops
 from eedsim.optimizers.base import Optimizer
-from eedsim.optimizers.operators import ConstraintHandler, Crossover, Mutation
 from eedsim.optimizers.run import Run
-from eedsim.pareto import Archive, Population
+from eedsim.pareto import Archive, ClusteredArchive, Population
 from eedsim.problem import Problem, carried, posed, whole_rows
 
 # Sharing and clustering take time that grows with the square of the population, and a generation cannot be interrupted.
 LARGEST_POPULATION = 10_000
 
 Initial: TypeAlias = ArrayLike | HasDispatch | Mapping[str, ArrayLike]
-_Part = TypeVar("_Part")
 
 
-def part(name: str, given: _Part | None, kind: type, default: _Part) -> _Part:
-    """An operator or archive that the user gave, or the paper's."""
-    return default if given is None else check_kind(name, given, kind, repr(default))
+class Parts(NamedTuple):
+    """A method's operators and archive in its paper, which stand in for those that the user does not give."""
+
+    constraints: ops.ConstraintHandler
+    archive: Archive | None = None
+    selection: ops.Selection | None = None
+    crossover: ops.Crossover | None = None
+    mutation: ops.Mutation | None = None
+    trial: ops.DifferentialTrial | ops.BacktrackingTrial | None = None
+
+
+ABIDO = Parts(ops.FeasibilityCheck(), ClusteredArchive(), ops.Tournament(), ops.BLX(), ops.NonuniformMutation())
+_KINDS = {
+    "constraints": ops.ConstraintHandler,
+    "archive": Archive,
+    "selection": ops.Selection,
+    "crossover": ops.Crossover,
+    "mutation": ops.Mutation,
+}
 
 
 def _checked_initial(initial: Initial) -> Any:
@@ -45,19 +61,29 @@ def _checked_initial(initial: Initial) -> Any:
 
 
 class Evolutionary(Optimizer):
+    _paper: Parts
+
     def __init__(
         self,
         population: int,
         generations: int,
-        constraints: ConstraintHandler,
+        constraints: ops.ConstraintHandler | None,
         archive: Archive | None,
         initial: Initial | None,
     ) -> None:
         self.population = population
         self.generations = check_integer("generations", generations)
-        self.constraints = constraints
-        self.archive = None if archive is None else check_kind("archive", archive, Archive, "ParetoArchive(100)")
+        self._set_parts(constraints=constraints, archive=archive)
         self.initial = None if initial is None else _checked_initial(initial)
+
+    def _set_parts(self, **parts: object) -> None:
+        for name, given in parts.items():
+            default = getattr(self._paper, name)
+            if given is None:
+                setattr(self, name, copy.deepcopy(default))  # or a change to its settings would reach other optimizers
+            else:
+                example = "ParetoArchive(100)" if default is None else repr(default)
+                setattr(self, name, check_kind(name, given, _KINDS.get(name, type(default)), example))
 
     @property
     def population(self) -> int:
@@ -93,8 +119,9 @@ class Evolutionary(Optimizer):
 
 
 class Genetic(Evolutionary):
-    crossover: Crossover
-    mutation: Mutation
+    selection: ops.Selection
+    crossover: ops.Crossover
+    mutation: ops.Mutation
 
     def _offspring(self, run: Run, parents: Floats, elapsed: float) -> Population:
         """One evaluated child for each parent, when the share `elapsed` of the generations has gone by."""

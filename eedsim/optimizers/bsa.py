@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from eedsim._checks import check_choice
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Initial, part
+from eedsim.optimizers._evolutionary import Initial, Parts
 from eedsim.optimizers._goals import Goal
 from eedsim.optimizers._settings import set_unless_default
 from eedsim.optimizers._single_objective import SingleObjective
@@ -29,11 +29,13 @@ class BSA(SingleObjective):
         archive: Is offered every generation. By default none: the front is the best point for each goal.
         initial: Dispatches to start from, (points, units) in MW; or a Choice, a Front or a Result, which brings its
             controls. Random ones make up the population.
-        history: The historical population. "remembered": half the time it becomes the present one, as in BSA's first
+        historical: The earlier population. "remembered": half the time it becomes the present one, as in BSA's first
             publication. "redrawn": it is drawn at random in each generation, as in this paper's step 5.
     """
 
-    history = "remembered"
+    _paper = Parts(ops.DistributedRepair(), trial=ops.BacktrackingTrial())
+    trial: ops.BacktrackingTrial
+    historical = "remembered"
 
     def __init__(
         self,
@@ -50,13 +52,12 @@ class BSA(SingleObjective):
         constraints: ops.ConstraintHandler | None = None,
         archive: Archive | None = None,
         initial: Initial | None = None,
-        history: str = "remembered",
+        historical: str = "remembered",
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
         super().__init__(population, generations, constraints, archive, initial)
         self._set_goals(objective, weights, cap, sweep, points, penalty_factor)
-        self.trial = part("trial", trial, ops.BacktrackingTrial, ops.BacktrackingTrial())
-        set_unless_default(self, history=check_choice("history", history, ("remembered", "redrawn")))
+        self._set_parts(trial=trial)
+        set_unless_default(self, historical=check_choice("historical", historical, ("remembered", "redrawn")))
 
     def _minimise(self, run: Run, goal: Goal, until: float) -> Iterator[Population]:
         lower, upper, rng = run.problem.lower, run.problem.upper, run.rng
@@ -64,7 +65,7 @@ class BSA(SingleObjective):
         historical = run.sample(self.population)
         yield population
         for _ in self._generations(run, until):
-            if self.history == "redrawn":
+            if self.historical == "redrawn":
                 historical = run.sample(self.population)
             elif rng.random() < 0.5:
                 historical = population.dispatch

@@ -7,7 +7,7 @@ import numpy as np
 from eedsim._checks import check_number
 from eedsim._typing import Floats, Integers
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import Genetic, Initial, Parts
 from eedsim.optimizers._settings import set_unless_default
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Archive, EpsilonBoxArchive, Population, spread_by_clustering
@@ -30,6 +30,13 @@ class EpsilonGA(Genetic):
             objective. With 0, the paper's form, all are picked at random, and the front's ends seldom breed or advance.
     """
 
+    _paper = Parts(
+        ops.ReferenceRepair(),
+        EpsilonBoxArchive(),
+        ops.RandomWeightRoulette(),
+        ops.BLX(probability=0.95),
+        ops.PolynomialMutation(probability=0.01),
+    )
     elite_share = 0.4
 
     def __init__(
@@ -45,13 +52,8 @@ class EpsilonGA(Genetic):
         initial: Initial | None = None,
         elite_share: float = 0.4,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.ReferenceRepair())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, EpsilonBoxArchive()), initial
-        )
-        self.selection = part("selection", selection, ops.Selection, ops.RandomWeightRoulette())
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX(probability=0.95))
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.PolynomialMutation(probability=0.01))
+        super().__init__(population, generations, constraints, archive, initial)
+        self._set_parts(selection=selection, crossover=crossover, mutation=mutation)
         set_unless_default(self, elite_share=check_number("elite_share", elite_share, 0, 1))
 
     def search(self, run: Run) -> Iterator[Population]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import ABIDO, Genetic, Initial
 from eedsim.optimizers._goals import Goal, order_by_merit
 from eedsim.optimizers._single_objective import SingleObjective
 from eedsim.optimizers.run import Run
@@ -38,6 +38,8 @@ class GA(SingleObjective, Genetic):
             controls. Random ones make up the population.
     """
 
+    _paper = ABIDO._replace(archive=None)
+
     def __init__(
         self,
         *,
@@ -56,12 +58,9 @@ class GA(SingleObjective, Genetic):
         archive: Archive | None = None,
         initial: Initial | None = None,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
         super().__init__(population, generations, constraints, archive, initial)
         self._set_goals(objective, weights, cap, sweep, points, penalty_factor)
-        self.selection = part("selection", selection, ops.Selection, ops.Tournament())
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+        self._set_parts(selection=selection, crossover=crossover, mutation=mutation)
 
     def _minimise(self, run: Run, goal: Goal, until: float) -> Iterator[Population]:
         population = goal.scored(self._first_population(run))

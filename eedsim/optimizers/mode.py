@@ -5,7 +5,7 @@ from functools import partial
 
 from eedsim._checks import check_choice, check_integer
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Evolutionary, Initial, part
+from eedsim.optimizers._evolutionary import Evolutionary, Initial, Parts
 from eedsim.optimizers._settings import set_unless_default
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Archive, ParetoArchive, Population
@@ -27,6 +27,8 @@ class MODE(Evolutionary):
         archived: What the archive is offered: all "trials", or as in the paper the "survivors" of the selection.
     """
 
+    _paper = Parts(ops.DistributedRepair(), ParetoArchive(100), trial=ops.DifferentialTrial())
+    trial: ops.DifferentialTrial
     subpopulation: int | None = None
     archived = "trials"
 
@@ -42,11 +44,8 @@ class MODE(Evolutionary):
         subpopulation: int | None = None,
         archived: str = "trials",
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, ParetoArchive(100)), initial
-        )
-        self.trial = part("trial", trial, ops.DifferentialTrial, ops.DifferentialTrial())
+        super().__init__(population, generations, constraints, archive, initial)
+        self._set_parts(trial=trial)
         if subpopulation is not None:
             self.subpopulation = check_integer("subpopulation", subpopulation, 4, self.population)
         set_unless_default(self, archived=check_choice("archived", archived, ("trials", "survivors")))

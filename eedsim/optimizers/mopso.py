@@ -10,7 +10,7 @@ from eedsim._kernels import crowding
 from eedsim._kernels.selection import tournament
 from eedsim._typing import Floats
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Evolutionary, Initial, part
+from eedsim.optimizers._evolutionary import Evolutionary, Initial, Parts
 from eedsim.optimizers._settings import set_unless_default
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Archive, ParetoArchive, Population
@@ -39,6 +39,7 @@ class MOPSO(Evolutionary):
             "computed", as in the paper's eq. 18, and a handler then cannot have the step drawn again.
     """
 
+    _paper = Parts(ops.DistributedRepair(), ParetoArchive(100))
     velocity = "taken"
 
     def __init__(
@@ -56,10 +57,7 @@ class MOPSO(Evolutionary):
         initial: Initial | None = None,
         velocity: str = "taken",
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.DistributedRepair())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, ParetoArchive(100)), initial
-        )
+        super().__init__(population, generations, constraints, archive, initial)
         self.inertia = check_number("inertia", inertia, 0, 1)
         self.cognitive = check_number("cognitive", cognitive, 0, 10)
         self.social = check_number("social", social, 0, 10)

@@ -6,10 +6,10 @@ from eedsim._checks import check_number
 from eedsim._kernels.selection import domination_tournament
 from eedsim._typing import Floats
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import ABIDO, Genetic, Initial
 from eedsim.optimizers.operators.fitness import check_radius
 from eedsim.optimizers.run import Run
-from eedsim.pareto import Archive, ClusteredArchive, Population, unit_scaled
+from eedsim.pareto import Archive, Population, unit_scaled
 
 
 class NPGA(Genetic):
@@ -33,6 +33,8 @@ class NPGA(Genetic):
             controls. Random ones make up the population.
     """
 
+    _paper = ABIDO
+
     def __init__(
         self,
         *,
@@ -46,14 +48,10 @@ class NPGA(Genetic):
         archive: Archive | None = None,
         initial: Initial | None = None,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, ClusteredArchive()), initial
-        )
+        super().__init__(population, generations, constraints, archive, initial)
         self.comparison_share = check_number("comparison_share", comparison_share, 0, 1, open_low=True)
         self.radius = None if radius is None else check_radius(radius)
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+        self._set_parts(crossover=crossover, mutation=mutation)
 
     def search(self, run: Run) -> Iterator[Population]:
         objectives = len(run.problem.objective_names)

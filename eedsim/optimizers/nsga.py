@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import ABIDO, Genetic, Initial
 from eedsim.optimizers.operators.fitness import check_radius
 from eedsim.optimizers.run import Run
-from eedsim.pareto import Archive, ClusteredArchive, Population
+from eedsim.pareto import Archive, Population
 
 
 class NSGA(Genetic):
@@ -29,6 +29,8 @@ class NSGA(Genetic):
             controls. Random ones make up the population.
     """
 
+    _paper = ABIDO._replace(selection=ops.StochasticRemainder())
+
     def __init__(
         self,
         *,
@@ -42,14 +44,9 @@ class NSGA(Genetic):
         archive: Archive | None = None,
         initial: Initial | None = None,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, ClusteredArchive()), initial
-        )
+        super().__init__(population, generations, constraints, archive, initial)
         self.radius = None if radius is None else check_radius(radius)
-        self.selection = part("selection", selection, ops.Selection, ops.StochasticRemainder())
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+        self._set_parts(selection=selection, crossover=crossover, mutation=mutation)
 
     def search(self, run: Run) -> Iterator[Population]:
         span = run.problem.upper - run.problem.lower

@@ -6,7 +6,7 @@ from eedsim._checks import check_choice
 from eedsim._kernels.crowding import survivors
 from eedsim._typing import Floats
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import Genetic, Initial, Parts
 from eedsim.optimizers._settings import set_unless_default
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Archive, Population
@@ -30,6 +30,7 @@ class NSGA2(Genetic):
         duplicates: A copy of a point ranks one front "behind" it; or is its "equal", as in NSGA-II's first publication.
     """
 
+    _paper = Parts(ops.SlackRepair(), None, ops.Tournament(), ops.SBX(), ops.PolynomialMutation())
     duplicates = "behind"
 
     def __init__(
@@ -45,11 +46,8 @@ class NSGA2(Genetic):
         initial: Initial | None = None,
         duplicates: str = "behind",
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.SlackRepair())
         super().__init__(population, generations, constraints, archive, initial)
-        self.selection = part("selection", selection, ops.Selection, ops.Tournament())
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.SBX())
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.PolynomialMutation())
+        self._set_parts(selection=selection, crossover=crossover, mutation=mutation)
         set_unless_default(self, duplicates=check_choice("duplicates", duplicates, ("behind", "equal")))
 
     def search(self, run: Run) -> Iterator[Population]:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from eedsim.optimizers import operators as ops
-from eedsim.optimizers._evolutionary import Genetic, Initial, part
+from eedsim.optimizers._evolutionary import ABIDO, Genetic, Initial
 from eedsim.optimizers.run import Run
-from eedsim.pareto import Archive, ClusteredArchive, Population
+from eedsim.pareto import Archive, Population
 
 
 class SPEA(Genetic):
@@ -23,6 +23,8 @@ class SPEA(Genetic):
             controls. Random ones make up the population.
     """
 
+    _paper = ABIDO
+
     def __init__(
         self,
         *,
@@ -35,13 +37,8 @@ class SPEA(Genetic):
         archive: Archive | None = None,
         initial: Initial | None = None,
     ) -> None:
-        constraints = part("constraints", constraints, ops.ConstraintHandler, ops.FeasibilityCheck())
-        super().__init__(
-            population, generations, constraints, part("archive", archive, Archive, ClusteredArchive()), initial
-        )
-        self.selection = part("selection", selection, ops.Selection, ops.Tournament())
-        self.crossover = part("crossover", crossover, ops.Crossover, ops.BLX())
-        self.mutation = part("mutation", mutation, ops.Mutation, ops.NonuniformMutation())
+        super().__init__(population, generations, constraints, archive, initial)
+        self._set_parts(selection=selection, crossover=crossover, mutation=mutation)
 
     def search(self, run: Run) -> Iterator[Population]:
         population = self._first_population(run)

@@ -18,7 +18,7 @@ FORMS = [
     (eed.MODE, "archived", "trials", "survivors"),
     (eed.MODE, "subpopulation", None, 10),
     (eed.MOPSO, "velocity", "taken", "computed"),
-    (eed.BSA, "history", "remembered", "redrawn"),
+    (eed.BSA, "historical", "remembered", "redrawn"),
     (eed.NSGA2, "duplicates", "behind", "equal"),
     (eed.EpsilonConstraint, "spacing", "front", "caps"),
     (eed.ClusteredArchive, "keep_ends", True, False),
@@ -56,7 +56,7 @@ def test_mode_changes_only_its_subpopulation_and_only_for_the_better():
 
 
 def test_bsa_draws_its_history_anew():
-    def reused(history):
+    def reused(historical):
         seen = []
 
         class Watching(ops.BacktrackingTrial):
@@ -64,7 +64,9 @@ def test_bsa_draws_its_history_anew():
                 seen.append(bool(rows(historical) & rows(dispatch)))
                 return super().__call__(dispatch, historical, *rest)
 
-        eed.BSA(population=8, generations=20, objective="cost", trial=Watching(), history=history).run(PROBLEM, seed=1)
+        eed.BSA(population=8, generations=20, objective="cost", trial=Watching(), historical=historical).run(
+            PROBLEM, seed=1
+        )
         return any(seen)
 
     assert (reused("remembered"), reused("redrawn")) == (True, False)
