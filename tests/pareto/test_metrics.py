@@ -65,6 +65,15 @@ def test_the_elite_set_credits_each_finder():
     assert elite.extents == {"a": 1, "b": 0.5, "c": 0}
 
 
+@pytest.mark.parametrize("objectives", [1, 2, 3, 4])
+def test_the_elite_set_is_what_nothing_dominates(objectives):
+    runs = np.random.default_rng(1).integers(0, 9, (6, 20, objectives))
+    runs[..., -1] = (12 - runs[..., :-1].sum(axis=2) + runs[..., -1] // 4).clip(0)  # with ties and copies
+    pool = np.unique(np.vstack(runs), axis=0)
+    expected = pool[(pool[:, np.newaxis] >= pool).all(axis=2).sum(axis=1) == 1]
+    assert metrics.elite_set({"a": runs[:3], "b": runs[3:], "none": []}).objectives.tolist() == expected.tolist()
+
+
 def test_summary_over_runs():
     assert metrics.summarize([1, 2, 6]) == pytest.approx((1, 3, 6, 7**0.5))
     assert metrics.summarize([5]).sd == 0

@@ -60,4 +60,8 @@ def elite_set(fronts: Mapping[str, Front | Iterable[Points]]) -> EliteSet:
 
 
 def _nondominated(points: Floats) -> Floats:
+    if points.shape[1] == 3 and len(points):  # where moocore takes n log n, and the kernel n²
+        import moocore
+
+        return np.unique(points[moocore.is_nondominated(points)], axis=0)
     return points[dominance.nondominated(points, np.zeros(len(points)))]
