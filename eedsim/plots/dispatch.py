@@ -76,7 +76,7 @@ def _by_fuel(fleet: Fleet, outputs: Floats) -> _Lines:
 
 def _largest(lines: _Lines) -> _Lines:
     ordered = sorted(lines, key=lambda line: -line[1].mean())
-    return ordered[: _MOST_LINES - 1] + _summed([line for _, line in ordered[_MOST_LINES - 1 :]], "")
+    return ordered[: _MOST_LINES - 1] + _summed([line for _, line in ordered[_MOST_LINES - 1 :] if line.any()], "")
 
 
 def _changes(lines: _Lines) -> _Lines:
