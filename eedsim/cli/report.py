@@ -56,8 +56,9 @@ def print_run(result: Result, decision: Decision, arguments: Namespace) -> None:
     elif arguments.csv:
         outputs = [] if schedule else control_table.columns(names, front.dispatch, front.controls)
         details = [column for name in front.details for column in _detail_columns(front, name)]
-        details += proofs.columns(result)
-        output.print_csv([*_objective_columns(front), *outputs, *details, ("rank", np.argsort(choice.ranking) + 1)])
+        details += [*proofs.columns(result), ("rank", np.argsort(choice.ranking) + 1)]
+        details.sort(key=lambda column: column[0] == "optimality")  # last, so that released columns keep their places
+        output.print_csv([*_objective_columns(front), *outputs, *details])
     else:
         say(output.describe(result.problem))
         if not schedule and (settings := getattr(result.problem, "settings", None)):
