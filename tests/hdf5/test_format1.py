@@ -33,6 +33,7 @@ def test_a_saved_case():
     assert_holds(plain(eed.load_case(FIXTURES / "case.toml")), EXPECTED["case.toml"])
 
 
+@pytest.mark.filterwarnings("ignore:.* was started with eedsim")
 def test_a_study_resumes_though_more_of_its_network_file_is_read_now(tmp_path):
     folder = shutil.copytree(FIXTURES / "network_study", tmp_path / "study")
     stored = eed.load_study(folder).result(seed=1).front.objectives

@@ -49,6 +49,7 @@ def test_a_schedule(tmp_path):
         dataclasses.replace(result, problem=result.problem.problem).save(tmp_path / "misfit.h5")
 
 
+@pytest.mark.filterwarnings("ignore:.* was started with eedsim")
 def test_a_study_opens_and_resumes(tmp_path):
     study = eed.load_study(FIXTURES / "study")
     assert_holds(plain_study(study), EXPECTED["study"])
@@ -59,6 +60,7 @@ def test_a_study_opens_and_resumes(tmp_path):
     assert (len(study), len(study.failures)) == (4, 4)
 
 
+@pytest.mark.filterwarnings("ignore:.* was started with eedsim")
 def test_a_study_that_has_grown_under_a_budget(tmp_path):
     expected = json.loads((FIXTURES / "expected_grown.json").read_text())
     study = eed.load_study(folder := shutil.copytree(FIXTURES / "grown_study", tmp_path / "study"))

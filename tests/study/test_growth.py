@@ -37,6 +37,7 @@ def test_a_study_grown_twice_is_the_one_made_at_once(tmp_path):
 
 
 @pytest.mark.parametrize("version", ["format1", "format2"])
+@pytest.mark.filterwarnings("ignore:.* was started with eedsim")
 def test_a_stored_study_grows(tmp_path, version):
     folder = shutil.copytree(STORED / version / "study", tmp_path / "study")
     before = dict((stored := eed.load_study(folder)).items())
