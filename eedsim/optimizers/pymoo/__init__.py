@@ -23,7 +23,7 @@ def as_pymoo(problem: Problem, *, repair: bool = True) -> Any:
     Args:
         problem: Any but a schedule with commitment.
         repair: Whether each row is balanced first, and replaced in the population by the balanced one. If not, the
-            balances are the equalities H, which is the form for SciPy's solvers.
+            balances are the equalities H, as shares of the demand, which is the form for SciPy's solvers.
     """
     problem = check_kind("problem", posed(problem), Problem, "Problem(case)")
     import_extra("pymoo", "as_pymoo")
@@ -55,17 +55,25 @@ class Pymoo(Optimizer):
         return self.generations + 1
 
     def search(self, run: Run) -> Iterator[Population]:
+        from pymoo.core.termination import NoTermination
+
         from eedsim.optimizers.pymoo.problems import RunProblem
 
         algorithm = copy.deepcopy(self.algorithm)
-        end: tuple[str, float | None] = ("n_gen", self.generations + 1)
-        if (budget := run.budget) is not None:
-            end = ("time", budget.seconds) if budget.evaluations is None else ("n_eval", budget.evaluations)
+        name, objectives = type(algorithm).__name__, run.problem.objective_names
+        if len(objectives) > 1 and type(algorithm).__module__.startswith("pymoo.algorithms.soo."):
+            raise InputError(f"pymoo's {name} takes one objective, and this problem has {', '.join(objectives)}")
+        end: Any = ("n_gen", self.generations + 1)
+        if (budget := run.budget) is not None:  # the run keeps the time, since pymoo's clock would count callbacks
+            end = NoTermination() if budget.evaluations is None else ("n_eval", budget.evaluations)
         try:
             algorithm.setup(RunProblem(run), termination=end, seed=run.seed)
             first = _next_generation(algorithm)
-        except AssertionError as error:  # how pymoo refuses constraints, or a number of objectives
-            raise InputError(f"pymoo's {type(algorithm).__name__} does not take this problem: {error}") from None
+        except Exception as error:
+            if type(error) not in (AssertionError, Exception):  # how pymoo refuses constraints, objectives or an end
+                raise
+            what = "this problem" + " or budget" * (budget is not None)
+            raise InputError(f"pymoo's {name} does not take {what}: {error}") from error
         yield first
         while algorithm.has_next():
             yield _next_generation(algorithm)
