@@ -30,8 +30,8 @@ def with_emission_factors(case: Case, factors: object) -> Case:
     present = sorted(set(fuels) - {""})
     if not present:
         raise InputError(
-            "emission_factors needs each unit's fuel, from mpc.genfuel or from a fuel column in units= (--units), "
-            "but this case has none"
+            "emission_factors needs each unit's fuel, but this case has none; allowed: a fuel column in units= "
+            "(--units) or in a pandapower net's tables, mpc.genfuel, or PyPSA's carriers"
         )
     known = f"the units' fuels are {_listed(present)}"
     if not by_fuel.keys() & present:

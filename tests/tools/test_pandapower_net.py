@@ -68,7 +68,7 @@ def test_the_load_flow_is_pandapowers_and_the_net_is_untouched(net, original):
     assert case.name == "town"
     assert case.fleet.names == ("grid", "off", "gen 2", "gen 11", "wind", "load 5")
     assert case.fleet.in_service.tolist() == [True, False, True, True, True, True]
-    assert case.fleet.fuels[2] == "gas"
+    assert case.fleet.fuels == ("", "", "gas", "", "", "")
     assert case.network.branches.in_service[:5].tolist() == [True, True, True, False, True]
     assert_same_flow(case, net)
 
@@ -93,6 +93,20 @@ def test_costs_of_both_kinds_stay_with_their_units(net):
     problem = eed.Problem(eed.load_case(net), losses="none")
     cost = 30 * 20 + 0.02 * 400 + (70 + 450 + 10) + (20 + 20) + 6 - 60 * 5
     assert problem.evaluate([20, 0, 10, 3, 6, -5]).objectives[0, 0] == pytest.approx(cost)
+
+
+def test_joined_buses_hold_the_limits_of_both(net):
+    net.bus.loc[13, "max_vm_pu"], net.bus.loc[12, "min_vm_pu"] = 1.03, 0.97
+    grid = eed.load_case(net).network
+    (joined,) = grid.bus_index([12])
+    assert (grid.buses.v_min[joined], grid.buses.v_max[joined]) == (0.97, 1.03)
+
+
+def test_what_runopp_passes_over_gets_a_notice(net):
+    pp.create_poly_cost(net, 0, "sgen", 5)
+    pp.set_user_pf_options(net, trafo_model="pi", calculate_voltage_angles=True, max_iteration=30)
+    with pytest.warns(eed.EedsimWarning, match="runopp, trafo_model in net.user_pf_options.*cost of sgen 0 does not"):
+        eed.load_case(net)
 
 
 def test_what_is_not_modelled_is_refused_by_name(net):

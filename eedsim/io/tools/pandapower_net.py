@@ -24,6 +24,19 @@ _REFUSED = {
     "converters": ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "load_dc", "source_dc", "bus_dc"),
     "three_phase": ("asymmetric_load", "asymmetric_sgen"),
 }
+# The options of runpp that change its answer, with the values that hold here.
+_FLOW_OPTIONS = {"trafo_model": "t", "switch_rx_ratio": 2, "calculate_voltage_angles": True} | dict.fromkeys(
+    (
+        "consider_line_temperature",
+        "tdpf",
+        "neglect_open_switch_branches",
+        "distributed_slack",
+        "enforce_q_lims",
+        "enforce_p_lims",
+    ),
+    False,
+)
+_FIXED_VOLTAGE = 1e-6  # p.u.; the converter may leave a hair between the limits of a voltage that it fixes
 _ENDS = [BRANCH["from_bus"], BRANCH["to_bus"]]
 _BRANCH_EXTRAS = ("g", "g_asym", "b_asym", "r_asym", "x_asym")
 
@@ -59,6 +72,7 @@ def case_of(given: Any, name: str, ignored: Ignored) -> Case:
         gen = pandapower_units.gen_matrix(net, ppc["gen"], units)
         extras = {f"branch_{name}": branch[:, getattr(idx_brch, f"BR_{name.upper()}")] for name in _BRANCH_EXTRAS}
         remarks += _changes(net, bus)
+        _join_voltage_limits(net, bus)
     branch[:, BRANCH["in_service"]] = in_service["internal"]["branch_is"]
     for matrix, columns in ((bus, [BUS["number"]]), (branch, _ENDS), (gen, [GEN["bus"]])):
         matrix[:, columns] = numbers[matrix[:, columns].astype(np.intp)]
@@ -96,7 +110,20 @@ def _leave_out(net: Any, ignored: Ignored) -> list[str]:
     found.add("dc_line_dispatch", "the choice of the flows in net.dcline", net.dcline.index[net.dcline.in_service])
     found.refuse()
     acting = "controllers" not in ignored and net.controller.in_service.any()
-    return ["net.controller is not run, so taps and set-points stay as they are"] * bool(acting)
+    remarks = ["net.controller is not run, so taps and set-points stay as they are"] * bool(acting)
+    if own := [name for name, usual in _FLOW_OPTIONS.items() if net.user_pf_options.get(name, usual) != usual]:
+        remarks.append(f"as in runopp, {abridged(own)} in net.user_pf_options has no effect")
+    return remarks
+
+
+def _join_voltage_limits(net: Any, bus: Any) -> None:
+    """Of buses that switches join, the converter keeps one's limits. A voltage that it has fixed stays so."""
+    live = net.bus[net.bus.in_service]
+    rows = net._pd2ppc_lookups["bus"][live.index]
+    free = bus[rows, BUS["v_max"]] - bus[rows, BUS["v_min"]] > _FIXED_VOLTAGE
+    for column, own, tighter in (("v_min", "min_vm_pu", np.fmax), ("v_max", "max_vm_pu", np.fmin)):
+        if own in live:
+            tighter.at(bus[:, BUS[column]], rows[free], live[own].to_numpy(float)[free])
 
 
 def _bus_numbers(net: Any, ppc: Any) -> Integers:

@@ -18,6 +18,7 @@ from eedsim.model import Curve
 
 _ALWAYS, _IF_CONTROLLABLE = ("ext_grid", "gen"), ("sgen", "load", "storage")
 _CONSUMERS = ("load", "storage")  # whose power counts as drawn
+_NOT_FUELS = ("wye", "delta", "sync", "async")  # what pandapower itself puts in `type`
 _LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 
 
@@ -46,9 +47,11 @@ def prepared(net: Any) -> list[Unit]:
         keys = [(table, index) for index in frame.index]
         if table == "gen":
             keys[own_gens:] = ends
-        labels, fuels = _texts(frame, "name"), _texts(frame, "fuel" if "fuel" in frame else "type")
+        labels, fuels = _texts(frame, "name"), _texts(frame, "fuel")
+        if "fuel" not in frame and table != "load":
+            fuels = [kind * (kind.lower() not in _NOT_FUELS) for kind in _texts(frame, "type")]
         rows = np.flatnonzero(frame.controllable).tolist() if table in _IF_CONTROLLABLE else range(len(frame))
-        units += [Unit(table, row, keys[row], labels[row], fuels[row] * (table != "load")) for row in rows]
+        units += [Unit(table, row, keys[row], labels[row], fuels[row]) for row in rows]
     # The converter takes an ext_grid's index for its position.
     net.ext_grid = net.ext_grid.reset_index(drop=True)
     return units
@@ -93,10 +96,11 @@ def taken_cost(net: Any, units: list[Unit], remarks: list[str], ignored: Ignored
     place = {unit.key: number for number, unit in enumerate(units)}
     polynomial = np.zeros((len(units), 3))
     breakpoints: list[Floats | None] = [None] * len(units)
-    unlike = []
+    unlike, uncounted = [], []
     for cost in (*poly.itertuples(), *pieces.itertuples()):
         if (unit := place.get((cost.et, cost.element))) is None:
-            continue  # of a fixed injection, which runopp does not count either
+            uncounted.append(f"{cost.et} {cost.element}")
+            continue
         sign = -1 if cost.et in _CONSUMERS else 1
         if hasattr(cost, "points"):
             breakpoints[unit] = (_points(cost) * [sign, 1])[::sign]
@@ -104,6 +108,10 @@ def taken_cost(net: Any, units: list[Unit], remarks: list[str], ignored: Ignored
             polynomial[unit] = cost.cp0_eur, sign * cost.cp1_eur_per_mw, cost.cp2_eur_per_mw2
         if sign < 0 and (polynomial[unit, ::2].any() or len(getattr(cost, "points", ())) > 1):
             unlike.append(f"{cost.et} {cost.element}")
+    if uncounted:
+        remarks.append(
+            f"as in runopp the cost of {abridged(uncounted)} does not count: no such element is controllable"
+        )
     if unlike:
         remarks.append(f"the cost of {abridged(unlike)} is a function of the MW drawn, which runopp mirrors wrongly")
     return Curve(polynomial, breakpoints=breakpoints, unit="EUR/h") if keys else None
