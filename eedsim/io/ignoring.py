@@ -42,7 +42,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     # Of pandapower's nets and PyPSA's networks alone.
     **dict.fromkeys(("voltage_dependent_loads", "controllers", "links", "stores", "global_constraints"), ()),
     **dict.fromkeys(("expansion", "set_points", "series", "snapshots", "weightings", "energy_limits"), ()),
-    **dict.fromkeys(("commitment", "initial_state", "start_and_stop", "storage_cycle", "storage_details"), ()),
+    **dict.fromkeys(("commitment", "initial_state", "start_and_stop", "storage_details"), ()),
 }
 NAME_OF_FIELD = {field: name for name, fields in FIELDS.items() for field in fields}
 

@@ -178,7 +178,7 @@ def _omitted(case: Case, network: Network) -> list[str]:
         "start-up costs without a cost": fleet.startup_cost.any() and (cost is None or not _has_plain_cost(fleet)),
         "prohibited zones": any(map(len, fleet.prohibited_zones)),
         "ramps": np.isfinite([fleet.ramp_up, fleet.ramp_down, fleet.p_previous]).any(),
-        "least times up and down": fleet.min_up.any() or fleet.min_down.any(),
+        "least times up and down": fleet.min_up.any() or fleet.min_down.any() or np.isfinite(fleet.hours_before).any(),
         "outage rates": fleet.outage_rate.any() or network.branches.outage_rate.any(),
         "power factors other than those that the loads' limits give": not np.allclose(
             units.q_ratio, implied_ratio, rtol=1e-12, atol=0, equal_nan=True

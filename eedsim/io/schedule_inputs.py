@@ -1,7 +1,5 @@
 """A schedule from the files and settings that the command line and study files give."""
 
-import contextlib
-import functools
 import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,7 +10,7 @@ import numpy as np
 
 from eedsim._checks import check_floats
 from eedsim._labels import is_labelled
-from eedsim.errors import InfeasibleError, InputError, quietly
+from eedsim.errors import InputError
 from eedsim.io import tools
 from eedsim.io.ignoring import check_ignore
 from eedsim.io.load import load_case, path_of
@@ -20,7 +18,7 @@ from eedsim.io.periods import load_periods
 from eedsim.io.tables.sources import SUFFIXES, is_path
 from eedsim.io.toml import check_keys, check_section
 from eedsim.model import Case, Storage
-from eedsim.problem import Problem, ScheduleProblem, checked_available, checked_load
+from eedsim.problem import Problem, ScheduleProblem, checked_available, checked_load, compare_times
 
 SCHEDULE_KEYS = (
     "load",
@@ -35,19 +33,19 @@ SCHEDULE_KEYS = (
     "available_columns",
     "available_shares",
 )
-_STORE_KEYS = ("bus", "power", "energy", "efficiency", "name")
+_STORE_KEYS = ("bus", "power", "energy", "efficiency", "initial", "name")
 
 
 class Origin(NamedTuple):
     """What a schedule's source says besides its case.
 
     Attributes:
-        made_up_demand: Whether the case's demand is only one that its units can meet.
+        without_demand: Whether the source has no demand, so that the case has 0 in its place.
         settings: Keywords of ScheduleProblem.
         model: Keywords of Problem, which hold unless the user chooses a model.
     """
 
-    made_up_demand: bool = False
+    without_demand: bool = False
     settings: Mapping[str, Any] = MappingProxyType({})
     model: Mapping[str, Any] = MappingProxyType({})
 
@@ -77,7 +75,7 @@ def load_schedule(source: Any, **options: Any) -> ScheduleProblem:
     check_keys("an argument of load_schedule", options, [key for keys in groups for key in keys])
     reading, model, settings = ({key: options[key] for key in keys if key in options} for keys in groups)
     case, origin = load_scheduled_case(source, **reading)
-    return build_schedule(Problem(case, **origin.options(model)), origin, **settings)
+    return build_schedule(case, origin.options(model), origin, **settings)
 
 
 def load_scheduled_case(source: Any, **options: Any) -> tuple[Case, Origin]:
@@ -92,20 +90,18 @@ def load_scheduled_case(source: Any, **options: Any) -> tuple[Case, Origin]:
     is_table = given.suffix.lower() in SUFFIXES if isinstance(given, Path) else is_labelled(given)
     if "demand" in options or not is_table:
         return load_case(source, **options), Origin()
-    fleet = (case := load_case(source, demand=0, **options)).fleet
-    middle = np.where(np.isfinite(fleet.p_max), (fleet.p_min + fleet.p_max) / 2, fleet.p_min)
-    outputs = np.where(np.isnan(fleet.p_previous), middle, fleet.p_previous).clip(fleet.p_min, fleet.p_max)
-    return case.with_demand(float(outputs[fleet.in_service].sum())), Origin(made_up_demand=True)
+    return load_case(source, demand=0, **options), Origin(without_demand=True)
 
 
-def build_schedule(problem: Problem, origin: Origin, **settings: Any) -> ScheduleProblem:
-    """The settings are those of SCHEDULE_KEYS, and override the origin's."""
-    return _scheduled(problem, origin.made_up_demand, **{**origin.settings, **settings})
+def build_schedule(given: Case | Problem, model: Mapping[str, Any], origin: Origin, **settings: Any) -> ScheduleProblem:
+    """With a Case, `model` has keywords of Problem. The settings are of SCHEDULE_KEYS, and override the origin's."""
+    return _scheduled(given, model, origin.without_demand, **{**origin.settings, **settings})
 
 
 def _scheduled(
-    problem: Problem,
-    made_up_demand: bool,
+    given: Case | Problem,
+    model: Mapping[str, Any],
+    without_demand: bool,
     *,
     load: Any = None,
     available: Any = None,
@@ -114,27 +110,35 @@ def _scheduled(
     hours: float = 1.0,
     **reading: Any,
 ) -> ScheduleProblem:
-    """`reading` is for `load_periods`. A demand that the user never gave must not scale or explain a load."""
-    case = problem.case
+    """`reading` is for `load_periods`."""
+    case = given if isinstance(given, Case) else given.case
     if load is None and (load := case.series) is None:
-        raise InputError(f"case {case.name!r} has no series of its own, so give the load of each period (--load FILE)")
+        raise InputError(
+            f"case {case.name!r} has no series of its own, so give the load of each period: load=... (--load FILE)"
+        )
+    compare_times(load, available)
     if not is_path(load):
         load = checked_load(case, load)
     if isinstance(available, Mapping) or is_labelled(available):
-        available = checked_available(case, available, len(next(iter(dict(available).values()), ())))
+        available = checked_available(
+            case, available, len(next(iter(available.values()), ()) if isinstance(available, Mapping) else available)
+        )
     elif isinstance(available, list | tuple) and not any(map(is_path, available)):
         available = check_floats("available", available) if available else None
     for name, series in (("load", load), ("available", available)):
         for key in reading:
             if key.startswith(name) and (series is None or isinstance(series, np.ndarray)):
                 raise InputError(f"{key} (--{key.replace('_', '-')}) describes a file, but {name} gives none")
-    loads, available = load_periods(case.with_demand(0) if made_up_demand else case, load, available, **reading)
-    if made_up_demand and not loads.any():
-        raise InputError("the load is 0 in every period; if it is in shares of a peak, give that as demand (--demand)")
-    if made_up_demand:  # the peak means more to whoever reads the stored case
-        with contextlib.suppress(InfeasibleError):
-            problem = quietly(functools.partial(problem.with_case, case.with_demand(float(loads.max()))))
-    return ScheduleProblem(problem, loads, available=available, storage=storage, commitment=commitment, hours=hours)
+    loads, available = load_periods(case, load, available, **reading)
+    if without_demand:
+        if not loads.any():
+            raise InputError(
+                "the load is 0 in every period; if it is in shares of a peak, give that as demand (--demand)"
+            )
+        given = case.with_demand(float(loads.max()))
+    return ScheduleProblem(
+        given, loads, available=available, storage=storage, commitment=commitment, hours=hours, **model
+    )
 
 
 def storage_from(entries: object) -> Storage:

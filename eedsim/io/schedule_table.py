@@ -65,10 +65,9 @@ def balance_of(problem: ScheduleProblem, dispatch: Floats, controls: Controls | 
 
 
 def store_columns(problem: ScheduleProblem, storage: Floats) -> list[tuple[str, Any]]:
-    """What each gives out, and its state of charge at the end of the period if it is emptiest at 0."""
+    """What each gives out, and its state of charge at the end of the period."""
     stores = parts_of(problem).horizon.stores
-    gained = stores.gained(storage, problem.hours)
-    charge = (gained - gained.min(axis=0, initial=0)).round(9)
+    charge = stores.state_of_charge(stores.gained(storage, problem.hours)).round(9) + 0.0
     return [
         column
         for number, name in enumerate(stores.names)

@@ -29,6 +29,7 @@ FLEET_COLUMNS: dict[str, tuple[str, Any]] = {
     "startup_cost": ("startup_cost", 0.0),
     "min_up": ("min_up", 0.0),
     "min_down": ("min_down", 0.0),
+    "hours_before": ("hours_before", math.inf),
     "outage_rate": ("outage_rate", 0.0),
 }
 POWER_COLUMNS = ("p_min", "p_max", "p_previous", "ramp_up", "ramp_down", "prohibited_zones")

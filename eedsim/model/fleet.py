@@ -34,6 +34,7 @@ class Fleet(Record):
         startup_cost: Of each start, in a schedule with commitment.
         min_up: The least time on after a start, in hours.
         min_down: The least time off after a stop, in hours.
+        hours_before: How long it has been on before a schedule; or off, if p_previous is 0. The least times count it.
         outage_rate: The share of the time for which a unit is forced out, from 0 to 1.
         fuel_options: For units that can burn several fuels. Their own rows of the options' curves must be 0.
     """
@@ -51,6 +52,7 @@ class Fleet(Record):
     startup_cost: Floats
     min_up: Floats
     min_down: Floats
+    hours_before: Floats
     outage_rate: Floats
     fuel_options: FuelOptions | None
 
@@ -70,6 +72,7 @@ class Fleet(Record):
         startup_cost: ArrayLike = 0.0,
         min_up: ArrayLike = 0.0,
         min_down: ArrayLike = 0.0,
+        hours_before: ArrayLike = math.inf,
         outage_rate: ArrayLike = 0.0,
         fuel_options: FuelOptions | None = None,
     ) -> None:
@@ -93,6 +96,7 @@ class Fleet(Record):
             startup_cost=columns.floats("startup_cost", startup_cost),
             min_up=columns.floats("min_up", min_up),
             min_down=columns.floats("min_down", min_down),
+            hours_before=columns.floats("hours_before", hours_before, infinite=True),
             outage_rate=columns.shares("outage_rate", outage_rate),
             fuel_options=fuel_options,
         )
@@ -106,6 +110,7 @@ class Fleet(Record):
         columns.require(self.ramp_down >= 0, "ramp_down", self.ramp_down, "0 MW or more")
         columns.require(self.min_up >= 0, "min_up", self.min_up, "0 hours or more")
         columns.require(self.min_down >= 0, "min_down", self.min_down, "0 hours or more")
+        columns.require(self.hours_before >= 0, "hours_before", self.hours_before, "0 hours or more")
         if fuel_options is not None:
             self._check_fuel_options(fuel_options)
         for name, zones in zip(self.names, self.prohibited_zones, strict=True):

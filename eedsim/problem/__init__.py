@@ -11,7 +11,7 @@ from eedsim.problem.outage_audit import Outage
 from eedsim.problem.parts import front_of_rows, parts_of, whole_rows
 from eedsim.problem.problem import FIXED_HINT, Problem, remedy_for
 from eedsim.problem.schedule.audit import ScheduleAudit
-from eedsim.problem.schedule.inputs import checked_available, checked_load
+from eedsim.problem.schedule.inputs import checked_available, checked_load, compare_times
 from eedsim.problem.schedule.problem import ScheduleProblem, require_one_period
 from eedsim.problem.searching import dispatch_of, posed, search_space
 from eedsim.problem.unheld import UNHELD_LIMITS, notify_of_unheld_limits
@@ -37,6 +37,7 @@ __all__ = [
     "carried",
     "checked_available",
     "checked_load",
+    "compare_times",
     "constraint_values",
     "dispatch_of",
     "front_of_rows",

@@ -29,7 +29,7 @@ def constraint_values(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:
     mismatch = outputs.sum(axis=2) + storage.sum(axis=2) - horizon.demand - state.loss.reshape(outputs.shape[:2])
     gained, per_mw = horizon.stores.gained(storage, horizon.hours), 1 / max(abs(horizon.demand).mean(), 1)
     # With several slack buses the mismatch is the sum of their imbalances, and would make h singular.
-    balances = [mismatch if state.imbalance is None else state.imbalance, gained[:, -1]]
+    balances = [mismatch if state.imbalance is None else state.imbalance, gained[:, -1, horizon.stores.cyclic]]
     in_mw = [*_zones(problem._ranges, outputs), *_between_periods(horizon, outputs, gained)]
     limits = [*_network(grid, state), *(values * per_mw for values in in_mw)]
     return _joined(limits, len(rows)), _joined(balances, len(rows)) * per_mw
@@ -57,7 +57,9 @@ def _between_periods(horizon: Horizon, outputs: Floats, gained: Floats) -> Itera
         follows[0] = ~np.isnan(ramps.previous)
         for sign, ramp in ((1, ramps.up), (-1, ramps.down)):
             yield (sign * change - ramp)[:, follows & np.isfinite(ramp)]
-    yield gained - gained.min(axis=1, keepdims=True) - horizon.stores.energy
+    level = horizon.stores.state_of_charge(gained)
+    yield level - horizon.stores.energy
+    yield -level[..., ~horizon.stores.cyclic]
 
 
 def _joined(parts: list[Floats], rows: int) -> Floats:

@@ -21,16 +21,28 @@ class Ramps:
 
 @dataclass(frozen=True)
 class Stores:
-    """One value a store. `bus` is a position among the buses, or 0 where the model has none."""
+    """One value a store. `bus` is a position among the buses, or 0 where the model has none.
+
+    `initial` is in MWh, and NaN for a store that is cyclic: one that ends as it began.
+    """
 
     names: tuple[str, ...] = ()
     bus: Integers = field(default_factory=lambda: np.empty(0, np.intp))
     power: Floats = field(default_factory=lambda: np.empty(0))
     energy: Floats = field(default_factory=lambda: np.empty(0))
     efficiency: Floats = field(default_factory=lambda: np.empty(0))
+    initial: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def cyclic(self) -> Flags:
+        return np.isnan(self.initial)
+
+    def state_of_charge(self, gained: Floats) -> Floats:
+        """In MWh at the end of each period. A cyclic store is taken to be at 0 when it is emptiest."""
+        return gained + np.where(self.cyclic, -gained.min(axis=-2, keepdims=True, initial=0), self.initial)
 
     def gained(self, given_out: Floats, hours: float) -> Floats:
         """The MWh by which each has filled since the start, from MW of shape (..., periods, stores)."""
@@ -46,7 +58,8 @@ class Switching:
     Attributes:
         least: Its least output while it is on, in MW.
         min_up, min_down: In whole periods.
-        was_on: Before the first period, and for long enough to change at once.
+        was_on: Before the first period.
+        lasted: For how many whole periods it has been so, which may be infinite.
     """
 
     units: Integers
@@ -55,6 +68,7 @@ class Switching:
     min_up: Integers
     min_down: Integers
     was_on: Flags
+    lasted: Floats
 
     def changes(self, on: Flags) -> NDArray[Any]:
         """1 for a start and −1 for a stop, from flags of shape (..., periods, switched units)."""
@@ -69,7 +83,8 @@ class Horizon:
     Attributes:
         demand: In MW.
         load_p, load_q: In MW and MVAr at each bus; None without a network.
-        lower, upper: Each unit's least and greatest output in MW. That of a switched unit starts at 0.
+        lower, upper: Each unit's least and greatest output in MW. That of a switched unit starts at 0,
+            unless it must still stay on.
         hours: The length of a period.
         ramps, switching: None if there are none.
     """

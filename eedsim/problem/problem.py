@@ -29,7 +29,7 @@ from eedsim.problem.horizon import single_period
 from eedsim.problem.objectives import ObjectiveChoice, ObjectiveSet
 from eedsim.problem.operating_point import controls_at, solved_case
 from eedsim.problem.outage_audit import worst_outages
-from eedsim.problem.ranges import operating_ranges
+from eedsim.problem.ranges import OperatingRanges, operating_ranges
 from eedsim.problem.repair import Repair
 from eedsim.problem.supply import describe_gap, require_supply
 
@@ -99,7 +99,7 @@ class Problem:
         self.case = case
         self._objectives = ObjectiveSet(case, objectives, prices)
         self.objective_names, self.objective_units = self._objectives.names, self._objectives.units
-        self._ranges = operating_ranges(case.fleet, case.demand)
+        self._ranges = self._own_ranges()
         self.lower, self.upper = self._ranges.lower, self._ranges.upper
         self._base_dispatch = typical_dispatch(case, self._ranges)
         self._grid = GridModel(
@@ -123,7 +123,7 @@ class Problem:
         self._all_lines = monitored is None
         if self.losses == "ac":
             self._grid, self._base_dispatch = with_load_flow(self._grid, self._base_dispatch, self._ranges)
-        require_supply(self._grid, self._ranges)
+        self._require_supply()
         self.slack = slack_unit(self._grid, self._ranges)
         self._repair = Repair(self._grid, self._ranges, self.slack, self._base_dispatch)
         self._encoding = Encoding(self._grid, self.lower, self.upper)
@@ -298,6 +298,12 @@ class Problem:
             f"<{type(self).__name__} {self.case.name!r}: {', '.join(self.objective_names)} of {len(self.lower)} units "
             f"at {self.case.demand:g} MW; losses {self.losses}, security {self.security}{self._outages_held()}{free}>"
         )
+
+    def _own_ranges(self) -> OperatingRanges:
+        return operating_ranges(self.case.fleet, self.case.demand)
+
+    def _require_supply(self) -> None:
+        require_supply(self._grid, self._ranges)
 
     def _outages_held(self) -> str:
         listed = self._grid.contingencies

@@ -38,10 +38,11 @@ def small_schedule(seed, *, commitment=False, stores=0, hours=1.0, periods=4):
 
 
 def allowed_patterns(fleet, unit, periods, hours):
-    """Each way to switch a unit, and its starts. Only a spell that begins and ends within the horizon can be short."""
+    """Each way to switch a unit, and its starts. The last spell may be short, as the horizon cuts it off."""
     for on in itertools.product((False, True), repeat=periods):
         spells = [(state, len(list(run))) for state, run in itertools.groupby([fleet.p_previous[unit] != 0, *on])]
-        if all(length * hours >= (fleet.min_up if state else fleet.min_down)[unit] for state, length in spells[1:-1]):
+        spells[0] = spells[0][0], spells[0][1] - 1 + fleet.hours_before[unit] / hours
+        if all(length * hours >= (fleet.min_up if state else fleet.min_down)[unit] for state, length in spells[:-1]):
             yield on, sum(state for state, _ in spells[1:])
 
 
@@ -83,7 +84,7 @@ def _dispatch(schedule, on, direction, cap):
         bounds += [sorted((0, sign * store.power)) for sign in direction] + [(0, store.energy)]
         drawn = hours * np.cumsum(given_out * store.efficiency ** -np.array(direction, float)[:, np.newaxis], axis=0)
         rows += [(level - own, store.energy) for own in drawn] + [(own - level, 0) for own in drawn]
-        equal.append((drawn[-1], 0))
+        equal.append((drawn[-1], 0) if store.initial is None else (level, store.initial))
     (cost, fixed_cost), (emission, fixed_emission) = (
         (hours * np.einsum("u,tuv->v", terms[:, 1], p), hours * (on @ terms[:, 0]).sum())
         for terms in (curve.polynomial for curve in fleet.curves.values())

@@ -19,6 +19,9 @@ DAYS = {
     "one period": lambda: random_day(2, periods=1),
     "available": lambda: bundled_day("deed5", load=[400] * 4, available={"G5": [300, 300, 10, 300]}),
     "stores": lambda: bundled_day("deed5", storage=[STORE, eed.Storage(power=30, energy=200)], hours=2),
+    "initial levels": lambda: bundled_day(
+        "deed5", storage=[STORE.replace(initial=15), STORE, STORE.replace(initial=0)], hours=2
+    ),
     "ac": lambda: eed.ScheduleProblem(rippled_ieee30(security="none"), LOAD, storage=[STORE]),
     "islands": lambda: eed.ScheduleProblem(
         eed.Problem(case := two_islands(), security="none"), case.demand * np.array([0.9, 1])

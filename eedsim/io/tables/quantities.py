@@ -39,7 +39,8 @@ def misfit(measure: Measure, meaning: str) -> str:
     elif meaning == "startup_cost":
         fits, allowed = measure.degree == 0 and bool(re.fullmatch(MONEY, measure.quantity.lower())), "money"
     else:
-        fits, allowed = measure.kind == "time" or meaning not in ("min_up", "min_down"), "hours or minutes"
+        is_time = meaning in ("min_up", "min_down", "hours_before")
+        fits, allowed = measure.kind == "time" or not is_time, "hours or minutes"
     return "" if fits or is_blank(measure.text) else allowed
 
 

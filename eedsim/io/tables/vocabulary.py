@@ -50,6 +50,7 @@ UNIT_HEADINGS = {
     "startup_cost": "(start(up)?|su)costs?|coststart(up)?|startup",
     "min_up": f"t?(min|minimum)(up|on|run){_TIME}|mut|t(up|on)min",
     "min_down": f"t?(min|minimum)(down|off){_TIME}|mdt|t(down|off)min",
+    "hours_before": "hoursbefore",
     "outage_rate": "(forced)?outagerate|e?ford?",
     "valve_amplitude": "(valve(point)?|vpe?|ripple)(amp|ampl|amplitude)",
     "valve_frequency": "(valve(point)?|vpe?|ripple)(freq|frequency)",
@@ -60,7 +61,8 @@ UNIT_HEADINGS = {
     "fuel_price": "fuel(price|cost)s?|pricefuel",
 }
 
-OPTIONAL = ("capacity", "ramp", "startup_cost", "min_up", "min_down", "outage_rate")  # unknown, if they do not fit
+# These count as unknown if they do not fit.
+OPTIONAL = ("capacity", "ramp", "startup_cost", "min_up", "min_down", "hours_before", "outage_rate")
 
 # A curve's column joins a curve to a term or a letter, in either order. A unit such as $/MWh may stand for either.
 VAGUE_COST = "(operating|generation|production|unit|average|avg)?costs?|(energy|offer|bid)?price"  # needs a unit

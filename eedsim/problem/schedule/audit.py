@@ -10,7 +10,7 @@ from eedsim._typing import Flags, Floats
 from eedsim.grid import BALANCE_TOLERANCE, margin
 from eedsim.model import Fleet
 from eedsim.problem.audit import Breach
-from eedsim.problem.horizon import Horizon, Switching
+from eedsim.problem.horizon import Horizon, Stores, Switching
 from eedsim.problem.outage_audit import Outage
 from eedsim.problem.ranges import fuel_gaps
 
@@ -24,7 +24,7 @@ class ScheduleAudit:
         objectives: The totals by name.
         loss, mismatch: In MW for each period, as in an Audit.
         loading: By name, each watched line's flow in each period, as a fraction of its rating.
-        state_of_charge: Each store's MWh at the end of each period, if it is emptiest at 0.
+        state_of_charge: Each store's MWh at the end of each period. One with no `initial` is emptiest at 0.
         breaches: Each constraint that it breaks, by period. Periods count from 0.
         outages: What each of the problem's contingencies would do in its worst period, the worst first.
     """
@@ -109,23 +109,30 @@ def horizon_checks(horizon: Horizon, fleet: Fleet, outputs: Floats, storage: Flo
         for value, limit, verb in ((change, ramps.up, "rises"), (-change, ramps.down, "falls")):
             sentence = f"unit {{name}} {verb} by {{value:.8g}} MW, beyond its ramp of {{limit:g}}"
             yield Check("ramp", names, value, limit, 1, sentence, BALANCE_TOLERANCE)
-    if len(stores := horizon.stores):
-        gained = stores.gained(storage, horizon.hours)
-        spanned = np.maximum.accumulate(gained.clip(min=0), axis=1) - np.minimum.accumulate(gained.clip(max=0), axis=1)
-        first = np.diff(spanned, axis=1, prepend=0) > 0  # name only the periods that make it worse
-        at_end = np.where(np.arange(len(horizon)) == len(horizon) - 1, 0.0, np.nan)[:, np.newaxis]
-        for value, limit, sentence in (
-            (abs(storage), stores.power, "{name} moves {value:.8g} MW, above its power of {limit:g}"),
-            (spanned * first, stores.energy, "{name} would need {value:.8g} MWh by now, above its energy of {limit:g}"),
-            (abs(gained), at_end, "{name} ends {value:.6g} MWh from where it began"),
-        ):
-            yield Check("storage", stores.names, value, limit, 1, sentence, BALANCE_TOLERANCE)
+    if len(horizon.stores):
+        yield from _store_checks(horizon.stores, storage, horizon.hours)
+
+
+def _store_checks(stores: Stores, storage: Floats, hours: float) -> Iterator[Check]:
+    gained = stores.gained(storage, hours)
+    spanned = np.maximum.accumulate(gained.clip(min=0), axis=1) - np.minimum.accumulate(gained.clip(max=0), axis=1)
+    worse = np.diff(spanned, axis=1, prepend=0) > 0  # only such periods are named
+    needed = np.where(stores.cyclic, spanned, stores.initial + gained) * worse
+    at_end = np.full(gained.shape[1:], np.nan)
+    at_end[-1, stores.cyclic] = 0
+    for value, limit, sentence in (
+        (abs(storage), stores.power, "{name} moves {value:.8g} MW, above its power of {limit:g}"),
+        (needed, stores.energy, "{name} would need {value:.8g} MWh by now, above its energy of {limit:g}"),
+        (-needed, 0 * stores.initial, "{name} has given {value:.6g} MWh more than it held"),
+        (abs(gained), at_end, "{name} ends {value:.6g} MWh from where it began"),
+    ):
+        yield Check("storage", stores.names, value, limit, 1, sentence, BALANCE_TOLERANCE)
 
 
 def _least_times(switching: Switching, names: tuple[str, ...], on: Flags, hours: float) -> Iterator[Check]:
     changes, period = switching.changes(on), np.arange(on.shape[1], dtype=np.float64)[:, np.newaxis]
-    last = np.maximum.accumulate(np.where(changes != 0, period, -np.inf), axis=1)
-    lasted = hours * (period - np.concatenate([np.full_like(last[:, :1], -np.inf), last[:, :-1]], axis=1))
+    last = np.maximum.accumulate(np.where(changes != 0, period, -switching.lasted), axis=1)
+    lasted = hours * (period - np.concatenate([np.full_like(last[:, :1], -switching.lasted), last[:, :-1]], axis=1))
     for kind, change, least, sentence in (
         ("min_up", -1, switching.min_up, "unit {name} stops after {value:g} h, below its least time on of {limit:g}"),
         (

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._checks import abridged, check_finite, check_floats, read_only
-from eedsim._labels import aligned, labels_of, place_of
+from eedsim._labels import aligned, is_labelled, labels_of, place_of
 from eedsim._typing import Floats
-from eedsim.errors import InfeasibleError, InputError
+from eedsim.errors import InfeasibleError, InputError, notify
 from eedsim.grid import BALANCE_TOLERANCE, GridModel
 from eedsim.model import ISOLATED, Case, Storage
 from eedsim.problem.horizon import Horizon, Ramps, Stores, Switching
@@ -36,10 +36,12 @@ def checked_load(case: Case, load: ArrayLike | None) -> Floats:
 
 
 def checked_available(case: Case, available: Any, periods: int) -> Floats | None:
-    """An array with a column for each unit; or a DataFrame or a dict with one for some, by name."""
+    """An array with a column for each unit; or a DataFrame, a dict or a named Series with one for some, by name."""
     if available is None:
         return None
     names = case.fleet.names
+    if getattr(available, "name", None) is not None and hasattr(available, "to_frame"):
+        available = available.to_frame()
     labels = (
         list(available)
         if isinstance(available, dict)
@@ -70,6 +72,15 @@ def checked_available(case: Case, available: Any, periods: int) -> Floats | None
             f"available is {array[period, unit]:g} MW for unit {names[unit]} in period {period}; allowed: 0 or more"
         )
     return read_only(array)
+
+
+def compare_times(load: Any, available: Any) -> None:
+    """Series are matched by their order, so pandas's labels must not say otherwise."""
+    series = [load, *(available.values() if isinstance(available, dict) else [available])]
+    times = [list(one.index) for one in series if is_labelled(one)]
+    times = [own for own in times if own != list(range(len(own)))]
+    if any(own != times[0] for own in times):
+        notify("the indexes of load and available differ, and their rows are matched by order")
 
 
 def checked_storage(storage: Storage | Iterable[Storage] | None) -> tuple[Storage, ...]:
@@ -105,9 +116,16 @@ def horizon_of(
     if len(units := np.flatnonzero(switched)):
         times = np.array([fleet.min_up, fleet.min_down])[:, units] / hours
         up, down = np.ceil(np.minimum(times, _LONGEST) - _WHOLE).astype(np.intp)
-        switching = Switching(
-            units, ranges.lower[units], fleet.startup_cost[units], up, down, ~(ramps.previous[units] <= 0)
-        )
+        was_on, lasted = ~(ramps.previous[units] <= 0), np.floor(fleet.hours_before[units] / hours + _WHOLE)
+        switching = Switching(units, ranges.lower[units], fleet.startup_cost[units], up, down, was_on, lasted)
+        held = np.arange(len(demand))[:, np.newaxis] < np.where(was_on, up, down) - lasted
+        lower[:, units] = switching.least * (held & was_on)
+        upper[:, units] *= ~held | was_on
+        for period, unit in np.argwhere(lower > upper)[:1]:
+            raise InfeasibleError(
+                f"period {period}: unit {fleet.names[unit]} must stay on for its min_up, "
+                f"but less is available than its p_min of {fleet.p_min[unit]:g} MW"
+            )
     limited = (np.minimum(ramps.up, ramps.down) < np.inf)[fleet.in_service].any()
     horizon = Horizon(
         demand,
@@ -169,7 +187,5 @@ def _stores(grid: GridModel, storage: tuple[Storage, ...]) -> Stores:
         if not len(live) and network is not None and (store.bus is not None or grid.topology is not None):
             raise InputError(f"{name}: bus is {store.bus}; allowed: the number of a bus that is not isolated")
         places.append(live[0] if len(live) else 0)
-    power, energy, efficiency = (
-        np.array([(store.power, store.energy, store.efficiency) for store in storage]).reshape(-1, 3).T
-    )
-    return Stores(names, np.array(places, np.intp), power, energy, efficiency)
+    figures = np.array([(store.power, store.energy, store.efficiency, store.initial) for store in storage], float)
+    return Stores(names, np.array(places, np.intp), *figures.reshape(-1, 4).T)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eedsim._checks import check_finite, check_flag, check_integer, check_number, counted, require_type
+from eedsim._checks import abridged, check_finite, check_flag, check_integer, check_number, counted, require_type
 from eedsim._typing import Flags, Floats, HasDispatch
 from eedsim.errors import InfeasibleError, InputError, notify, quietly
 from eedsim.grid import BALANCE_TOLERANCE, State
@@ -18,9 +18,17 @@ from eedsim.problem.evaluation import Evaluation
 from eedsim.problem.operating_point import controls_at
 from eedsim.problem.outage_audit import worst_outages
 from eedsim.problem.problem import Problem, remedy_for
+from eedsim.problem.ranges import OperatingRanges, operating_ranges
 from eedsim.problem.schedule.audit import Check, ScheduleAudit, horizon_checks
 from eedsim.problem.schedule.encoding import ScheduleEncoding, Schedules
-from eedsim.problem.schedule.inputs import checked_available, checked_load, checked_storage, horizon_of, require_reach
+from eedsim.problem.schedule.inputs import (
+    checked_available,
+    checked_load,
+    checked_storage,
+    compare_times,
+    horizon_of,
+    require_reach,
+)
 from eedsim.problem.schedule.repair import ScheduleRepair
 
 _BREACHES_NAMED = 5
@@ -33,18 +41,19 @@ class ScheduleProblem(Problem):
     `p_previous`. A dispatch has shape (periods, units), and the controls "storage" and "on" have a row a period too.
 
     Args:
-        problem: Gives the case, the model, the objectives and any prices.
+        problem: Gives the case, the model, the objectives and any prices. Or a Case, with any keywords of Problem as
+            `options`; its units then need not be able to meet its own demand, which the schedule does not use.
         load: In MW: (periods,) totals that scale a network's loads, or (periods, buses). By default `case.series`.
         available: (periods, units) in MW, with NaN for p_max; or a DataFrame or a dict with some units by name. A unit
             that has such a series can be curtailed down to 0.
         storage: The stores. None of them takes in and gives out in one period.
         commitment: Whether units with a p_min above 0 are switched on and off, with their start-up costs and least
             times. A unit that is off adds nothing to any curve, and no ramp binds at a start or a stop. Each has
-            been on for long enough to stop at once; or, if its p_previous is 0, off for long enough to start.
+            been on for its `hours_before`, by default for ever; or off, if its p_previous is 0.
         hours: The length of a period.
 
     Attributes:
-        problem, load, available, storage, commitment, hours: As given, and checked.
+        load, available, storage, commitment, hours: As given, and checked.
         periods: How many there are.
         lower, upper: Each unit's least and greatest output in MW, shape (periods, units).
 
@@ -61,21 +70,28 @@ class ScheduleProblem(Problem):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Case,
         load: ArrayLike | None = None,
         *,
         available: ArrayLike | dict[str, ArrayLike] | None = None,
         storage: Iterable[Storage] = (),
         commitment: bool = False,
         hours: float = 1.0,
+        **options: Any,
     ) -> None:
-        require_type("problem", problem, Problem)
-        if type(problem) is not Problem:
-            raise InputError(f"problem is a {type(problem).__name__}; allowed: a plain Problem")
-        quietly(lambda: Problem.__init__(self, problem.case, **problem.options))
-        self.problem, self.load = problem, checked_load(problem.case, load)
+        if isinstance(problem, Case):
+            Problem.__init__(self, problem, **options)
+        elif type(problem) is not Problem:
+            raise InputError(f"problem is a {type(problem).__name__}; allowed: a plain Problem, or a Case")
+        elif options:
+            raise InputError(f"{abridged(list(options))} is given beside a Problem, which has its model already")
+        else:
+            quietly(lambda: Problem.__init__(self, problem.case, **problem.options))
+            self.problem = problem
+        self.load = checked_load(self.case, load)
         self.periods, self.storage = len(self.load), checked_storage(storage)
         self.available = checked_available(self.case, available, self.periods)
+        compare_times(load, available)
         self.commitment, self.hours = (
             check_flag("commitment", commitment),
             check_number("hours", hours, 0, open_low=True),
@@ -90,12 +106,17 @@ class ScheduleProblem(Problem):
         if varying and (listed := self._grid.contingencies) is not None and len(listed.units):
             notify("a lost unit's output is shared by p_max in every period, also among units that are off or limited")
         self.lower, self.upper = self._horizon.lower, self._horizon.upper
-        self.objective_units = tuple(map(_total_unit, problem.objective_units))
+        self.objective_units = tuple(map(_total_unit, self.objective_units))
         self._periodic = ScheduleEncoding(self._encoding, self._horizon)
         self._schedule_repair = ScheduleRepair(self._grid, self._ranges, self._horizon, self._repair, self._encoding)
         self._at_zero = self._objectives.of_curves(
             self._objectives.curves.by_unit(np.zeros((1, len(self.case.fleet))))
         )[0]
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        """The Problem that was given. For a Case, one at its demand and without p_previous, if that can be met."""
+        return quietly(lambda: Problem(self._without_previous(), **self.options))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -104,7 +125,7 @@ class ScheduleProblem(Problem):
 
     def with_case(self, case: Case) -> "ScheduleProblem":
         """The same model, series and stores on another case."""
-        return ScheduleProblem(self.problem.with_case(case), **self.settings)
+        return ScheduleProblem(case, **self.settings, **self.options)
 
     def evaluate(self, dispatch: ArrayLike, *, controls: Controls | None = None) -> Evaluation:
         """Judge schedules just as they are given. `loss` and `mismatch` have a column for each period.
@@ -177,8 +198,8 @@ class ScheduleProblem(Problem):
         if self.case.network is not None and state.loading is not None:
             names = (self.case.network.branches.names[line] for line in self._grid.lines)
             loading = dict(zip(names, state.loading.T, strict=True))
-        gained = self._horizon.stores.gained(schedules.storage[0], self.hours)
-        charge = gained - gained.min(axis=0, initial=0)
+        stores = self._horizon.stores
+        charge = stores.state_of_charge(stores.gained(schedules.storage[0], self.hours))
         outages = worst_outages(self._grid, *self._scenarios(schedules), periods=True)
         return ScheduleAudit(
             schedules.outputs[0].copy(), objectives, state.loss, mismatch[0], loading, charge, tuple(breaches), outages
@@ -219,7 +240,7 @@ class ScheduleProblem(Problem):
         return InfeasibleError(f"no feasible schedule was found{closest}{remedy}", audit.dispatch, audit.breaches)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return quietly, (functools.partial(type(self), self.problem, **self.settings),)
+        return quietly, (functools.partial(type(self), self.case, **self.settings, **self.options),)
 
     def __repr__(self) -> str:
         parts = [
@@ -231,6 +252,16 @@ class ScheduleProblem(Problem):
         parts += [counted(len(self.storage), "store")] * bool(self.storage)
         what = f"{', '.join(self.objective_names)} of {len(self.case.fleet)} units"
         return f"<ScheduleProblem {self.case.name!r}: {what}; {', '.join(parts)}>"
+
+    def _without_previous(self) -> Case:
+        """p_previous leads into the first period, and not to the case's own demand."""
+        return self.case.replace(fleet=self.case.fleet.replace(p_previous=np.nan))
+
+    def _own_ranges(self) -> OperatingRanges:
+        return operating_ranges(self._without_previous().fleet, self.case.demand)
+
+    def _require_supply(self) -> None:
+        """The case's demand is none of the schedule's: `require_reach` checks those of the periods."""
 
     def _box(self) -> tuple[Floats, Floats]:
         return self._periodic.lower, self._periodic.upper
@@ -307,7 +338,7 @@ class ScheduleProblem(Problem):
 def require_one_period(problem: object, purpose: str) -> None:
     require_type("problem", problem, Problem)
     if isinstance(problem, ScheduleProblem):
-        raise InputError(f"{purpose} takes one period at a time, and this problem is a schedule")
+        raise InputError(f"{purpose} takes one period at a time, and this problem is a schedule; its .problem is one")
 
 
 def _stacked(values: Floats) -> Floats:

@@ -18,7 +18,7 @@ from eedsim.problem.setpoint_repair import repaired_setpoints
 _SETTLED = 1e-6  # MW of AC imbalance that is left alone: a tenth of the tolerance
 _FAR_OFF = 0.1  # of the demand; further from balance than this, a load flow may not converge
 _MOST_FLOWS = 20
-_NO_STORES = np.empty((0, 3))
+_NO_STORES = np.empty((0, 4))
 
 
 class ScheduleRepair:
@@ -30,7 +30,9 @@ class ScheduleRepair:
         self._grid, self._ranges, self._horizon, self._single = grid, ranges, horizon, single
         self._box = encoding.lower[encoding.units :], encoding.upper[encoding.units :]
         stores = horizon.stores
-        self._stores = np.column_stack([stores.power, stores.energy / horizon.hours, stores.efficiency])
+        self._stores = np.column_stack(
+            [stores.power, stores.energy / horizon.hours, stores.efficiency, stores.initial / horizon.hours]
+        )
         self._need, self._linear, self._quadratic = horizon.demand, None, None
         if grid.losses == "kron" and (kron := grid.case.kron) is not None:
             self._need = horizon.demand + kron.const
