@@ -58,7 +58,8 @@ def optimum(n):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    busy_day().export_to_csv_folder(path := tmp_path_factory.mktemp("pypsa") / "day")
+    (n := busy_day()).generators["owner"] = "the town"
+    n.export_to_csv_folder(path := tmp_path_factory.mktemp("pypsa") / "day")
     return path
 
 
@@ -101,6 +102,25 @@ def test_both_ends_of_a_schedules_front_are_pypsas_optima():
     assert {"total emission (t)", "wind (MW)", "pump given out (MW)", "old on"} <= set(front.to_frame())
 
 
+@pytest.mark.filterwarnings("ignore:.*p_set fixes")
+def test_what_holds_from_before_the_first_snapshot():
+    """A store part full, a dear unit that must stay on, one that starts beyond its ramp, and one held by p_set."""
+    n = busy_day()
+    n.storage_units.loc["pump", ["cyclic_state_of_charge", "state_of_charge_initial"]] = False, 45
+    n.generators.loc["old", ["up_time_before", "marginal_cost"]] = 1, 90
+    n.generators.loc["new", ["p_min_pu", "ramp_limit_up", "ramp_limit_down"]] = 0.9, 0.2, 0.2
+    n.add("Generator", "held", bus="east", committable=True, p_nom=20, p_min_pu=0.2, p_set=10, marginal_cost=200)
+    assert eed.solve(eed.load_schedule(n), points=2, gap=0).front.objectives[0, 0] == pytest.approx(optimum(n))
+
+
+def test_what_optimize_neglects_gets_a_notice():
+    n = triangle()
+    n.add("ShuntImpedance", "heater", bus="south", g=1e-4)
+    n.add("Transformer", "shifter", bus0="north", bus1="east", x=0.1, s_nom=100, phase_shift=2)
+    with pytest.warns(eed.EedsimWarning, match="conductances to earth and phase shifts move the flows"):
+        eed.load_schedule(n)
+
+
 def test_a_case_has_a_series_only_if_that_is_the_whole_schedule():
     n = triangle()
     case = eed.load_case(n)
@@ -122,17 +142,18 @@ def test_what_is_not_modelled_is_refused_by_name():
     with pytest.raises(eed.InputError, match=r"up_time_before of 0 without committable in generators \(coal\)"):
         eed.load_schedule(n)
     n.generators.loc["coal", "up_time_before"] = 1
+    n.generators.loc["old", "p_nom_mod"] = 20
+    with pytest.raises(eed.InputError, match=r"committable with a p_nom_mod in generators \(old\)"):
+        eed.load_schedule(n)
+    n.generators.loc["old", "p_nom_mod"] = 0
     n.add("Link", "hvdc", bus0="north", bus1="east", p_nom=50)
     n.add("Store", "tank", bus="east", e_nom=50)
     n.add("GlobalConstraint", "cap", sense="<=", constant=10)
-    n.generators.loc["old", ["shut_down_cost", "up_time_before", "e_sum_max", "sign"]] = 5, 1, 100, 1e-3
+    n.generators.loc["old", ["shut_down_cost", "e_sum_max", "sign"]] = 5, 100, 1e-3
     n.generators_t.marginal_cost["gas"] = 55 + np.arange(8.0)
     n.lines.loc["a", "s_nom_extendable"] = True
-    n.storage_units.loc["pump", ["cyclic_state_of_charge", "standing_loss"]] = False, 0.01
-    names = (
-        "energy_limits,expansion,global_constraints,initial_state,links,other_fields,series,start_and_stop,"
-        "storage_cycle,storage_details,stores"
-    )
+    n.storage_units.loc["pump", "standing_loss"] = 0.01
+    names = "energy_limits,expansion,global_constraints,links,other_fields,series,start_and_stop,storage_details,stores"
     with pytest.raises(eed.InputError, match=rf"links \(hvdc\).*standing_loss in storage_units.*--ignore {names}\)"):
         eed.load_schedule(n)
     assert eed.load_schedule(n, ignore=names).case == plain.case
@@ -158,7 +179,10 @@ def test_files_from_python_the_command_line_and_a_study(folder, tmp_path, capsys
         ("generators.csv", "260.0", "n/a", "would take its default"),
         ("carriers.csv", "name,", "sep=,\nname,", "heading first"),
         ("generators-p_max_pu.csv", "0.2", "", "p_max_pu of wind has a missing value"),
-        ("generators-p_max_pu.csv", "wind", "Wind", "only in part"),
+        ("generators-p_max_pu.csv", "wind", "Wind", "pass over the column 'Wind'; the names are coal"),
+        ("generators-p_max_pu.csv", "0.2", "#DIV/0!", "row 4: wind is '#DIV/0!'"),
+        ("generators.csv", "north", "North", "only in part.*buses which are not defined"),
+        ("snapshots.csv", "1,1,", "1,0,", "is there more than once"),
         ("generators-p_max_pu.csv", "0,0.9\n1,1.0", "1,1.0\n0,0.9", "order of snapshots"),
     ],
 )

@@ -18,6 +18,8 @@ from eedsim.io.tools.library import calling
 
 _FLAGS = {"true", "false", "1", "0", "1.0", "0.0", ""}
 _NOT_KNOWN = {"nan", "na", "n/a", "#n/a", "<na>", "null", "none"}  # which pandas reads as an empty cell
+_NUMBER = re.compile(r"|\s*[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)\s*", re.ASCII | re.IGNORECASE)
+_WEIGHTINGS = ("objective", "stores", "generators")
 _HARMLESS = "Importing network from PyPSA version"
 
 
@@ -38,7 +40,7 @@ def read(path: Path) -> Any:
 
 def _check_folder(folder: Path, network: Any) -> None:
     defaults = {(part := network.components[name]).list_name: part.defaults for name in network.all_components}
-    known = {"snapshots": ["snapshot", "objective", "stores", "generators"]} | {
+    known = {"snapshots": ["snapshot", *_WEIGHTINGS]} | {
         table: list(attributes.index) for table, attributes in defaults.items()
     }
     files = [f"{table}.csv" for table in known] + [f"{table}-{name}.csv" for table in defaults for name in known[table]]
@@ -46,25 +48,46 @@ def _check_folder(folder: Path, network: Any) -> None:
     snapshots = _rows(folder / "snapshots.csv") if (folder / "snapshots.csv").is_file() else []
     for path in sorted(folder.glob("*.csv")):
         table, _, attribute = path.stem.partition("-")
-        if table not in known:
+        if table not in (defaults if attribute else known):
             continue
-        heading, *body = _rows(path)
+        rows, own = _rows(path), folder / f"{table}.csv"
+        names = [row[0] for row in _rows(own)[1:]] if attribute and own.is_file() else []
         with located(path.name):
-            if attribute:
-                _require_snapshots(body, snapshots)
-                continue
-            _require_spelling("a column", heading, known[table])
-            if "name" in heading[1:]:
-                raise InputError("name is not the first column, where PyPSA takes the names from")
-            titles = {*known[table], "weightings", *network.all_components}
-            if heading[0] in known[table][1:] or (len(heading) > 1 and set(heading).isdisjoint(titles)):
-                raise InputError(f"the heading is {quoted(','.join(heading))}; allowed: name, then PyPSA's attributes")
-            for place, title in enumerate(heading if table in defaults else ()):
-                cells = {row[place].lower() for row in body}
-                if (kind := defaults[table].dtype.get(title)) == np.dtype(bool):
-                    _require_flags(title, cells)
-                elif kind == np.dtype(float) and not np.isnan(defaults[table].default[title]):
-                    _require_numbers(title, cells)
+            if attribute in known[table] and defaults[table].status[attribute].startswith("Input"):
+                _check_series(rows, names, snapshots)
+            elif not attribute:
+                _check_heading(rows[0], known[table], network.all_components)
+                _check_cells(rows, defaults.get(table))
+
+
+def _check_heading(heading: list[str], known: list[str], components: set[str]) -> None:
+    _require_spelling("a column", heading, known)
+    if "name" in heading[1:]:
+        raise InputError("name is not the first column, where PyPSA takes the names from")
+    if heading[0] in known[1:] or (len(heading) > 1 and set(heading).isdisjoint({*known, "weightings", *components})):
+        raise InputError(f"the heading is {quoted(','.join(heading))}; allowed: name, then PyPSA's attributes")
+
+
+def _check_cells(rows: list[list[str]], attributes: Any) -> None:
+    """`attributes` is PyPSA's table of them, or None for the snapshots. Columns of the user's own may hold anything."""
+    for title, *cells in zip(*rows, strict=True):
+        if attributes is None:
+            if title in _WEIGHTINGS:
+                _require_numbers(title, cells, has_default=True)
+        elif title in attributes.index and attributes.dtype[title] == np.dtype(bool):
+            _require_flags(title, set(map(str.lower, cells)))
+        elif title in attributes.index and attributes.dtype[title] == np.dtype(float):
+            _require_numbers(title, cells, has_default=not np.isnan(attributes.default[title]))
+
+
+def _check_series(rows: list[list[str]], names: list[str], snapshots: list[list[str]]) -> None:
+    if len(rows[0]) == 1:
+        raise InputError("it has one column; allowed: the snapshots, and then a column for each element")
+    for title, *cells in list(zip(*rows, strict=True))[1:]:
+        if title not in names:
+            raise InputError(f"PyPSA would pass over the column {quoted(title)}; the names are {abridged(names)}")
+        _require_numbers(title, cells, has_default=False)
+    _require_snapshots(rows[1:], snapshots)
 
 
 def _rows(path: Path) -> list[list[str]]:
@@ -107,6 +130,9 @@ def _require_flags(title: str, cells: set[str]) -> None:
         raise InputError(f"{title} mixes words and digits, so PyPSA would read 0 as True; allowed: True or False")
 
 
-def _require_numbers(title: str, cells: set[str]) -> None:
-    if odd := sorted(cells & _NOT_KNOWN):
-        raise InputError(f"{title} is {quoted(odd[0])}, for which PyPSA would take its default; allowed: a number")
+def _require_numbers(title: str, cells: list[str], *, has_default: bool) -> None:
+    for number, cell in enumerate(cells, 2):
+        unknown = cell.lower() in _NOT_KNOWN
+        if has_default if unknown else not _NUMBER.fullmatch(cell):
+            outcome = ", for which PyPSA would take its default" * unknown
+            raise InputError(f"row {number}: {title} is {quoted(cell)}{outcome}; allowed: a number")

@@ -11,6 +11,7 @@ import numpy as np
 from eedsim._checks import abridged
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
+from eedsim.io.files import quoted
 from eedsim.io.tools.library import calling
 from eedsim.io.tools.pypsa_tables import Table
 from eedsim.model import ISOLATED, PQ, PV, SLACK, Branches, Buses, Generators, Network
@@ -45,8 +46,9 @@ class Grid:
     def places(self, table: Table, attribute: str = "bus") -> Integers:
         """The positions of the elements' buses."""
         places = self._buses.names.get_indexer(table.texts(attribute))
-        if (places < 0).any():
-            raise InputError(f"the {attribute} of {abridged(table.names[places < 0].tolist())} is not among the buses")
+        for place in np.flatnonzero(places < 0):
+            given, known = quoted(table.texts(attribute)[place]), abridged(self._buses.names.tolist())
+            raise InputError(f"the {attribute} of {table.names[place]} is {given}; the buses are {known}")
         return places
 
     def by_bus(self, table: Table, values: Floats) -> Floats:

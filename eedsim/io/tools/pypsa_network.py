@@ -12,12 +12,11 @@ from eedsim.io.ignoring import Ignored, Unmodelled, without
 from eedsim.io.tools.pypsa_grid import Grid
 from eedsim.io.tools.pypsa_tables import Table, varies
 from eedsim.io.tools.pypsa_units import stores_of, units_of
-from eedsim.model import Case, Fleet, Network
+from eedsim.model import Case, Network
 
 _READ = {"Bus", "Line", "Transformer", "ShuntImpedance", "Load", "Generator", "StorageUnit"}
 _DESCRIPTIVE = {"Carrier", "LineType", "TransformerType", "Shape", "SubNetwork"}
 _IGNORED_AS = {"Link": "links", "Process": "links", "Store": "stores", "GlobalConstraint": "global_constraints"}
-_FOR_LOSSES = 0.1  # of the units' range, kept free at the demand of a schedule's own case
 
 
 class _Reading(NamedTuple):
@@ -50,6 +49,15 @@ def case_of(network: Any, name: str, ignored: Ignored) -> tuple[Case, dict[str, 
 
 def schedule_of(network: Any, name: str, ignored: Ignored) -> tuple[Case, dict[str, Any]]:
     case, schedule, remarks = _read(network, name, ignored, schedule=True)
+    if (grid := case.network) is not None:
+        found = {
+            "conductances to earth": grid.buses.shunt_p,
+            "phase shifts": grid.branches.shift[grid.branches.in_service],
+        }
+        if counting := [what for what, values in found.items() if values.any()]:
+            remarks.append(
+                f"{' and '.join(counting)} move the flows, which PyPSA's optimize neglects, so its optimum may differ"
+            )
     return _told(case, remarks), schedule
 
 
@@ -64,6 +72,8 @@ def _read(network: Any, name: str, ignored: Ignored, *, schedule: bool) -> _Read
         raise InputError("PyPSA 1.0 or later is needed")
     if network.has_scenarios or network.has_periods:
         raise InputError("eedsim models neither scenarios nor investment periods; allowed: a network with one of each")
+    if repeated := network.snapshots[network.snapshots.duplicated()].unique().tolist():
+        raise InputError(f"the snapshot {abridged(repeated, 3)} is there more than once")
     found, remarks = Unmodelled(ignored), list[str]()
     table = functools.partial(Table, network, periods=len(network.snapshots) if schedule else 1, found=found)
     for component in sorted(network.all_components - _READ - _DESCRIPTIVE):
@@ -80,7 +90,7 @@ def _read(network: Any, name: str, ignored: Ignored, *, schedule: bool) -> _Read
     has_grid, storage = len(grid.numbers) > 1, []
     if schedule and "storage" not in ignored:
         stores = table("StorageUnit")
-        storage = stores_of(stores, grid.numbers[grid.places(stores)] if has_grid else None)
+        storage = stores_of(stores, network.carriers, grid.numbers[grid.places(stores)] if has_grid else None)
     found.refuse()
 
     totals = load_p.sum(axis=1)
@@ -91,8 +101,6 @@ def _read(network: Any, name: str, ignored: Ignored, *, schedule: bool) -> _Read
         name=name if network.name in ("", "Unnamed Network") else str(network.name),
         output_limits=units.must_run,
     )
-    if schedule and case.demand > 0:
-        case = case.with_demand(_within_reach(case.fleet, case.demand))
     settings = {"available": units.available, "storage": storage, "commitment": units.commitment, "hours": hours}
     settings["load"] = load_p if has_grid else totals
     return _Reading(without(case, ignored - {"user_constraints"}), settings, remarks)
@@ -122,13 +130,6 @@ def _hours(network: Any, found: Unmodelled) -> float:
     unlike = (weightings != weightings.iloc[0, 0]).any(axis=1)
     found.add("weightings", "snapshot_weightings that differ", weightings.index[unlike])
     return 1.0 if unlike.any() else float(weightings.iloc[0, 0])
-
-
-def _within_reach(fleet: Fleet, peak: float) -> float:
-    """A schedule's Problem must be feasible on its own, though the peak may need the stores, or a unit's ramp."""
-    low = np.fmax(fleet.p_min, fleet.p_previous - fleet.ramp_down)[fleet.in_service].sum()
-    high = np.fmin(fleet.p_max, fleet.p_previous + fleet.ramp_up)[fleet.in_service].sum()
-    return float(max(low, min(peak, high - _FOR_LOSSES * (high - max(low, 0)) if np.isfinite(high) else peak)))
 
 
 def _plain_series(network: Any, case: Case, remarks: list[str], ignored: Ignored) -> Floats | None:

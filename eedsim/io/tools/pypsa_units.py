@@ -6,6 +6,7 @@ import numpy as np
 
 from eedsim._checks import abridged
 from eedsim._typing import Flags, Floats, Integers
+from eedsim.io.files import located
 from eedsim.io.ignoring import Ignored
 from eedsim.io.tools.pypsa_tables import Table, varies
 from eedsim.model import Curve, Fleet, OutputLimits, Storage
@@ -32,7 +33,7 @@ def units_of(
     size, fixed = table.constant("p_nom"), table.series("p_set")
     with np.errstate(invalid="ignore"):  # an unlimited unit has no least output
         least, most = (np.where(pu == 0, 0, size * pu) for pu in map(table.series, ("p_min_pu", "p_max_pu")))
-    if "set_points" not in ignored and (is_set := ~np.isnan(fixed) & table.active).any():
+    if (is_set := ~np.isnan(fixed) & table.active & ("set_points" not in ignored)).any():
         table.refuse("set_points", "a series of p_set", varies(fixed))
         names = abridged(table.names[is_set.any(axis=0)].tolist(), 3)
         remarks.append(f'as in PyPSA, p_set fixes the output of {names}; ignore="set_points" frees it')
@@ -71,37 +72,49 @@ def units_of(
         np.isfinite([table.constant(f"e_sum_{end}") for end in ("min", "max")]).any(axis=0),
     )
     table.refuse_the_rest(read=("bus", "control", "q_set", *_OF_COMMITMENT))
-    held = np.flatnonzero(table.active & ~switched & (p_min > 0) & (limited | switched.any()))
+    held = np.flatnonzero(table.active & (~switched | is_set[0]) & (p_min > 0) & (limited | switched.any()))
     must_run = OutputLimits(np.arange(len(table)) == held[:, np.newaxis], lower=p_min[held]) if len(held) else None
     return Units(fleet, None if np.isnan(available).all() else available, bool(switched.any()), must_run)
 
 
-def stores_of(table: Table, buses: Integers | None) -> list[Storage]:
+def stores_of(table: Table, carriers: Any, buses: Integers | None) -> list[Storage]:
     """Unequal efficiencies act at the grid as their geometric mean does, with the energy scaled to match."""
     size, share = table.constant("p_nom"), table.constant("p_max_pu")
     stored, given = table.constant("efficiency_store"), table.constant("efficiency_dispatch")
     one_way = (table.constant("p_min_pu") != -share) | (stored * given == 0)
     table.refuse("storage_details", "unequal limits on charging and discharging", one_way)
-    table.refuse("storage_cycle", "cyclic_state_of_charge=False", table.constant("cyclic_state_of_charge") == 0)
-    energy = size * table.constant("max_hours")
-    table.refuse_the_rest("storage_details", read=("bus", "control", "state_of_charge_initial", "spill_cost"))
-    return [
-        Storage(
-            bus=None if buses is None else int(buses[store]),
-            power=size[store] * share[store],
-            energy=energy[store] * np.sqrt(given[store] / stored[store]),
-            efficiency=np.sqrt(stored[store] * given[store]),
-            name=str(table.names[store]),
-        )
-        for store in np.flatnonzero(table.active & (stored * given > 0))
-    ]
+    energy, cyclic = size * table.constant("max_hours"), table.constant("cyclic_state_of_charge") != 0
+    initial = table.constant("state_of_charge_initial")
+    table.refuse("storage_details", "a state_of_charge_initial above p_nom·max_hours", ~cyclic & (initial > energy))
+    table.refuse("storage_details", "a carrier with co2_emissions", ~cyclic & (_emission_factors(table, carriers) != 0))
+    table.refuse_the_rest("storage_details", read=("bus", "control", "spill_cost"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        energy, initial = np.array([energy, np.minimum(initial, energy)]) * np.sqrt(given / stored)
+    stores = []
+    for store in np.flatnonzero(table.active & (stored * given > 0)):
+        with located(f"storage unit {table.names[store]}"):
+            stores.append(
+                Storage(
+                    bus=None if buses is None else int(buses[store]),
+                    power=size[store] * share[store],
+                    energy=energy[store],
+                    efficiency=np.sqrt(stored[store] * given[store]),
+                    initial=None if cyclic[store] else initial[store],
+                    name=str(table.names[store]),
+                )
+            )
+    return stores
+
+
+def _emission_factors(table: Table, carriers: Any) -> Floats:
+    """For each MWh of fuel."""
+    return carriers.co2_emissions.reindex(table.texts("carrier")).fillna(0).to_numpy(float)
 
 
 def _curves(table: Table, carriers: Any, committable: Flags) -> dict[str, Curve]:
-    """A carrier's emission is for each MWh of fuel."""
     standing = table.constant("stand_by_cost", committable) * committable
     cost = np.column_stack([standing, table.constant("marginal_cost"), table.constant("marginal_cost_quadratic")])
-    factor = carriers.co2_emissions.reindex(table.texts("carrier")).fillna(0).to_numpy(float)
+    factor = _emission_factors(table, carriers)
     with np.errstate(divide="ignore"):
         rate = np.divide(factor, table.constant("efficiency", factor != 0), out=np.zeros(len(table)), where=factor != 0)
     curves = {"cost": Curve(cost, unit="currency/h")}
@@ -111,12 +124,14 @@ def _curves(table: Table, carriers: Any, committable: Flags) -> dict[str, Curve]
 def _with_commitment(
     table: Table, fleet: Fleet, committable: Flags, switched: Flags, available: Floats, hours: float, remarks: list[str]
 ) -> Fleet:
-    """PyPSA counts times in snapshots. A unit that must stay off at first gets nothing in `available` until then."""
+    """PyPSA counts times in snapshots, and holds a down_time_before even for a unit that was on."""
     size, start_cost = table.constant("p_nom"), table.constant("start_up_cost")
     min_up, min_down = table.constant("min_up_time"), table.constant("min_down_time")
     on_for, off_for = table.constant("up_time_before"), table.constant("down_time_before")
     was_on, periods = on_for > 0, np.arange(len(available))[:, np.newaxis]
-    available[committable & (off_for > 0) & (periods < min_down - off_for)] = 0
+    available[committable & (was_on | ~switched) & (off_for > 0) & (periods < min_down - off_for)] = 0
+    lasted = np.where(was_on, on_for, off_for)
+    held = switched & (lasted > 0) & (lasted < np.where(was_on, min_up, min_down))
 
     # A unit with no least output is never switched here, which is the same as long as staying on costs nothing.
     ramped = np.minimum(fleet.ramp_up, fleet.ramp_down) * hours < fleet.p_max - np.minimum(fleet.p_min, 0)
@@ -125,11 +140,9 @@ def _with_commitment(
     table.refuse("start_and_stop", "shut_down_cost", switched & (table.constant("shut_down_cost") != 0))
     for attribute in ("ramp_limit_start_up", "ramp_limit_shut_down"):
         table.refuse("start_and_stop", attribute, committable & (table.constant(attribute) * size < fleet.p_max))
-    table.refuse("initial_state", "an up_time_before below min_up_time", switched & was_on & (on_for < min_up))
-    table.refuse("initial_state", "an up_time_before of 0 without committable", ~committable & ~was_on & ramped)
-    # A Problem's first ramp starts from p_previous, where 0 also means off.
-    stuck = switched & ~was_on & (fleet.ramp_up < fleet.p_min)
-    table.refuse("initial_state", "an up_time_before of 0 with a ramp_limit_up below p_min_pu", stuck)
+    table.refuse("commitment", "committable with a p_nom_mod", committable & (table.constant("p_nom_mod") > 0))
+    from_zero = ~was_on & (np.isfinite(fleet.ramp_up) | ~np.isnan(table.constant("ramp_limit_start_up")))
+    table.refuse("initial_state", "an up_time_before of 0 without committable", ~committable & from_zero)
     table.refuse("initial_state", "a p_init of 0 for a unit that is on", switched & (fleet.p_previous <= 0))
     if (tied := switched & (size - np.minimum(fleet.ramp_up, fleet.ramp_down) * hours > fleet.p_min)).any():
         remarks.append(
@@ -140,5 +153,6 @@ def _with_commitment(
         startup_cost=start_cost * switched,
         min_up=min_up * hours * switched,
         min_down=min_down * hours * switched,
-        p_previous=np.where(switched & ~was_on & ~stuck, 0, fleet.p_previous),
+        p_previous=np.where(switched & ~was_on, 0, fleet.p_previous),
+        hours_before=np.where(held, lasted * hours, np.inf),
     )
