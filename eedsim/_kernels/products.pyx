@@ -4,7 +4,15 @@ These stand in for NumPy's matrix and complex products, whose rounding depends o
 BLAS's threads.
 """
 
+from cython cimport view
+from libc.stdint cimport int64_t
+
+from eedsim._kernels._bounds cimport doubt
+
 import numpy as np
+
+cdef enum:
+    ABREAST = 4  # sums taken together, since each addition waits for the one before
 
 
 def kron_loss(
@@ -47,33 +55,39 @@ def product(const double[:, ::1] rows not None, const double[:, ::1] matrix not 
 
 def row_sums(const double[:, ::1] rows not None):
     """Each row's sum, taken from left to right."""
-    cdef Py_ssize_t row, i
-    cdef double total
+    cdef Py_ssize_t group, k, i, last = rows.shape[0] - 1
+    cdef double[ABREAST] totals
     result = np.empty(rows.shape[0])
     cdef double[::1] out = result
     with nogil:
-        for row in range(rows.shape[0]):
-            total = 0
+        for group in range((rows.shape[0] + ABREAST - 1) // ABREAST):
+            for k in range(ABREAST):
+                totals[k] = 0
             for i in range(rows.shape[1]):
-                total += rows[row, i]
-            out[row] = total
+                for k in range(ABREAST):
+                    totals[k] += rows[min(group * ABREAST + k, last), i]
+            for k in range(ABREAST):
+                out[min(group * ABREAST + k, last)] = totals[k]
     return result
 
 
 def excess(
-    const double[:, ::1] rows not None,
+    const double[:, ::view.contiguous] rows not None,
     const double[::1] low not None,
     const double[::1] high not None,
 ):
     """How far each row's values lie below `low` or above `high`, summed. NaN counts as within."""
     cdef Py_ssize_t row, i
     cdef double total, value
+    cdef int64_t doubts
     result = np.empty(rows.shape[0])
     cdef double[::1] out = result
     with nogil:
         for row in range(rows.shape[0]):
-            total = 0
+            total, doubts = 0, 0
             for i in range(rows.shape[1]):
+                doubts |= doubt(rows[row, i], low[i], high[i])
+            for i in range(rows.shape[1] if doubts < 0 else 0):
                 value = rows[row, i]
                 if value < low[i]:
                     total += low[i] - value

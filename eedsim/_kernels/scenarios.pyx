@@ -1,6 +1,11 @@
 """Turns random errors into scenarios, and shares their imbalance among units that have limits."""
 
+from libc.math cimport isfinite
+
 import numpy as np
+
+cdef enum:
+    TILE = 16  # rows that are walked a column at a time, and stay in the nearest cache meanwhile
 
 
 def vary(
@@ -21,6 +26,49 @@ def vary(
             for k in range(varying.shape[0]):
                 element = varying[k]
                 out[row, element] = nominal[element] * (1 + sigma[element] * normals[row, k])
+    return result
+
+
+def vary_loads(
+    const double[::1] real not None,
+    const double[::1] reactive not None,
+    const double[::1] sigma not None,
+    const double[:, :] normals not None,
+):
+    """Both kinds of load and the total of the real ones, in one pass. `normals` has a column for each σ that is not 0."""
+    loads, totals = np.empty((2, normals.shape[0], real.shape[0])), np.empty(normals.shape[0])
+    cdef double[:, ::1] p = loads[0], q = loads[1]
+    cdef double[::1] demand = totals
+    cdef const Py_ssize_t[::1] column = np.maximum(np.cumsum(np.not_equal(sigma, 0), dtype=np.intp) - 1, 0)
+    cdef Py_ssize_t row, bus
+    cdef double factor, load, total
+    with nogil:
+        for row in range(p.shape[0]):
+            total = 0
+            for bus in range(p.shape[1]):
+                factor = 1 + sigma[bus] * normals[row, column[bus]]
+                load = real[bus] * factor
+                p[row, bus], q[row, bus], total = load, reactive[bus] * factor, total + load
+            demand[row] = total
+    return loads[0], loads[1], totals
+
+
+def moves(
+    const double[:, :] values not None,
+    const Py_ssize_t[::1] rows not None,
+    const Py_ssize_t[:] columns not None,
+    const double[::1] origin not None,
+    const double[::1] sign not None,
+):
+    """sign·(value − origin) at these rows, with a row of the result, an origin and a sign for each of these columns."""
+    result = np.empty((columns.shape[0], rows.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t tile, row, k
+    with nogil:
+        for tile in range((rows.shape[0] + TILE - 1) // TILE):
+            for k in range(columns.shape[0]):
+                for row in range(tile * TILE, min(tile * TILE + TILE, rows.shape[0])):
+                    out[k, row] = sign[k] * (values[rows[row], columns[k]] - origin[k])
     return result
 
 
@@ -83,10 +131,21 @@ def share_within(
     return all_shares, all_left
 
 
-def add_shares(double[:, ::1] output not None, const double[:, ::1] shares not None, const double[::1] amount not None):
-    """Add to each row its amount times its shares, or times the one row of them."""
-    cdef Py_ssize_t row, unit, own = shares.shape[0] > 1
+def with_shares(const double[:, ::1] given not None, const double[:, ::1] shares not None, const double[::1] amount):
+    """given + shares·amount, a row for each amount. One row of the first two serves all.
+
+    A unit with no share keeps what it was given, even if the amount is NaN.
+    """
+    cdef Py_ssize_t row, unit, units = given.shape[1], own = given.shape[0] > 1, own_shares = shares.shape[0] > 1
+    result = np.empty((amount.shape[0], units))
+    cdef double[:, ::1] out = result
+    cdef double more
     with nogil:
-        for row in range(output.shape[0]):
-            for unit in range(output.shape[1]):
-                output[row, unit] += amount[row] * shares[own * row, unit]
+        for row in range(out.shape[0]):
+            more = amount[row]
+            for unit in range(units):
+                out[row, unit] = given[own * row, unit] + more * shares[own_shares * row, unit]
+            for unit in range(0 if isfinite(more) else units):
+                if shares[own_shares * row, unit] == 0:
+                    out[row, unit] = given[own * row, unit]
+    return result

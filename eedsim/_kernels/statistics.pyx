@@ -9,6 +9,8 @@ from libc.math cimport fabs, isfinite, sqrt, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from eedsim._kernels._bounds cimport doubt
+
 import numpy as np
 
 cdef enum:
@@ -30,7 +32,8 @@ cdef inline Py_ssize_t bin_of(double deviation) noexcept nogil:
     cdef uint64_t bits
     memcpy(&bits, &shifted, sizeof(double))
     cdef Py_ssize_t step = min((bits >> (52 - MANTISSA_BITS)) - (1023 << MANTISSA_BITS), <uint64_t>HALF - 1)
-    return HALF + 1 + step if deviation > 0 else HALF - (deviation < 0) - step
+    cdef Py_ssize_t sign = <Py_ssize_t>(deviation > 0) - <Py_ssize_t>(deviation < 0)  # a branch would be a coin's toss
+    return HALF + sign * (1 + step)
 
 
 def accumulate(
@@ -76,14 +79,22 @@ def count_outside(
     flags, counts = np.zeros(values.shape[0], np.bool_), np.zeros((2, values.shape[1]), np.int64)
     cdef unsigned char[::1] outside = flags
     cdef int64_t[:, ::1] out = counts
-    cdef Py_ssize_t row, column
+    cdef int64_t[::1] doubts = np.zeros(values.shape[1], np.int64)
+    cdef Py_ssize_t row, column, under, over
+    cdef unsigned char below, above
     with nogil:
         for row in range(values.shape[0]):
-            if valid[row]:
-                for column in range(values.shape[1]):
-                    if values[row, column] > high[column] or values[row, column] < low[column]:
-                        out[<Py_ssize_t>(values[row, column] > high[column]), column] += 1
-                        outside[row] = True
+            for column in range(values.shape[1]):
+                doubts[column] |= doubt(values[row, column], low[column], high[column])
+        for column in range(values.shape[1]):
+            under = over = 0
+            for row in range(values.shape[0] if doubts[column] < 0 else 0):
+                below = valid[row] & (values[row, column] < low[column])
+                above = valid[row] & (values[row, column] > high[column])
+                under += below
+                over += above
+                outside[row] |= below | above
+            out[0, column], out[1, column] = under, over
     return flags, counts[0], counts[1]
 
 

@@ -1,7 +1,7 @@
-"""Normal numbers by the ziggurat method of Marsaglia and Tsang (2000), from the bits of a NumPy generator.
+"""Normal numbers by the ziggurat method of Marsaglia and Tsang (2000), from the bits of NumPy's SFC64.
 
-NumPy's own, by the same method, takes 2.6 times as long: it branches on the sign, which no processor can predict. It
-also gives other numbers, so every seeded Monte Carlo result would change.
+NumPy's own, by the same method, takes three times as long: it branches on the sign, which no processor can predict, and
+makes a call for each draw. It also gives other numbers, so every seeded Monte Carlo result would change.
 
 LAYERS boxes of equal area cover f(x) = exp(−x²/2). Box k reaches to ±edge[k], and lies wholly under the curve as far
 as ±edge[k + 1]. Box 0 is the base, whose part beyond ±TAIL stands for the tails.
@@ -9,8 +9,6 @@ as ±edge[k + 1]. Box 0 is the base, whose part beyond ±TAIL stands for the tai
 
 from libc.math cimport M_PI, copysign, erfc, exp, fabs, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t
-
-from eedsim._kernels._search cimport bitgen_t, bits_of
 
 import numpy as np
 
@@ -34,11 +32,23 @@ cdef void lay_boxes() noexcept:
 lay_boxes()
 
 
-cdef inline double uniform(bitgen_t* bits) noexcept nogil:
-    return <int64_t> (bits.next_uint64(bits.state) >> 11) * (1 / 9007199254740992.0)
+cdef struct Bits:
+    uint64_t a, b, c, counter
 
 
-cdef double in_tail(bitgen_t* bits) noexcept nogil:
+cdef inline uint64_t next_bits(Bits* bits) noexcept nogil:
+    """A step of Doty-Humphrey's SFC64, which here keeps its state in registers."""
+    cdef uint64_t drawn = bits.a + bits.b + bits.counter
+    bits.counter += 1
+    bits.a, bits.b, bits.c = bits.b ^ (bits.b >> 11), bits.c + (bits.c << 3), ((bits.c << 24) | (bits.c >> 40)) + drawn
+    return drawn
+
+
+cdef inline double uniform(Bits* bits) noexcept nogil:
+    return <int64_t> (next_bits(bits) >> 11) * (1 / 9007199254740992.0)
+
+
+cdef inline double in_tail(Bits* bits) noexcept nogil:
     """A normal number beyond TAIL, by rejection from an exponential one."""
     cdef double beyond
     while True:
@@ -47,11 +57,11 @@ cdef double in_tail(bitgen_t* bits) noexcept nogil:
             return TAIL + beyond
 
 
-cdef inline double normal(bitgen_t* bits) noexcept nogil:
+cdef inline double normal(Bits* bits) noexcept nogil:
     cdef uint64_t drawn, box
     cdef double x
     while True:
-        drawn = bits.next_uint64(bits.state)
+        drawn = next_bits(bits)
         box = drawn % LAYERS
         x = (<int64_t> (drawn >> 11) * (2 / 9007199254740992.0) - 1) * edge[box]
         if fabs(x) < edge[box + 1]:
@@ -63,13 +73,20 @@ cdef inline double normal(bitgen_t* bits) noexcept nogil:
 
 
 def standard_normal(rng, Py_ssize_t rows, Py_ssize_t columns):
-    """An array of N(0, 1), from a numpy.random.Generator."""
+    """An array of N(0, 1), from a numpy.random.Generator on SFC64 that no other thread is using."""
     result = np.empty(rows * columns)
     cdef double[::1] out = result
+    if not out.shape[0]:
+        return result.reshape(rows, columns)
+    state = rng.bit_generator.state
+    if state["bit_generator"] != "SFC64":
+        raise ValueError("the ziggurat needs a generator on SFC64")
     cdef Py_ssize_t place
-    generator = rng.bit_generator
-    cdef bitgen_t* bits = bits_of(generator)
-    with generator.lock, nogil:
+    cdef Bits bits
+    bits.a, bits.b, bits.c, bits.counter = state["state"]["state"].tolist()
+    with nogil:
         for place in range(out.shape[0]):
-            out[place] = normal(bits)
+            out[place] = normal(&bits)
+    state["state"]["state"][:] = bits.a, bits.b, bits.c, bits.counter
+    rng.bit_generator.state = state
     return result.reshape(rows, columns)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eedsim._kernels.products import row_sums
-from eedsim._kernels.scenarios import add_shares, share_within
+from eedsim._kernels.scenarios import share_within, with_shares
 from eedsim._kernels.statistics import finite_rows
 from eedsim._typing import Flags, Floats
 from eedsim.errors import InputError
@@ -102,11 +102,8 @@ class Response:
         return Outcome(shared.output, objectives, state, valid, shared.unserved, split)
 
     def planned(self, schedule: Floats, scenarios: Scenarios) -> Floats:
-        """The outputs before any imbalance is shared."""
-        if scenarios.generation is None:
-            output = np.broadcast_to(schedule, (len(scenarios), schedule.shape[1]))
-        else:
-            output = schedule * scenarios.generation
+        """The outputs before any imbalance is shared: one row for all scenarios, unless they differ."""
+        output = schedule if scenarios.generation is None else schedule * scenarios.generation
         if scenarios.available is not None:
             output = np.minimum(output, scenarios.available)
         return output if scenarios.failed is None else np.where(scenarios.failed, 0, output)
@@ -120,8 +117,8 @@ class Response:
         return output if tripped is None else np.where(tripped, 0, output)
 
     def shared(self, planned: Floats, scenarios: Scenarios, loss: Floats) -> Shared:
-        tripped, output = self.tripped(scenarios), planned.copy()
         if self.limited:
+            output, tripped = _for_each(planned, scenarios).copy(), self.tripped(scenarios)
             shares, unserved = share_within(
                 output,
                 scenarios.demand + loss,
@@ -133,11 +130,8 @@ class Response:
             )
             unserved[abs(unserved) <= BALANCE_TOLERANCE] = 0
             return Shared(output, shares, unserved)
-        shares, missing = self.shares[np.newaxis], scenarios.demand + loss - row_sums(output)
-        if tripped is not None and (hit := tripped[:, self.balancing].any(axis=1)).any():
-            shares = np.where(tripped, 0, shares)
-            shares[hit] /= np.maximum(row_sums(shares[hit]), np.finfo(float).tiny)[:, np.newaxis]
-        return Shared(self._moved(output, shares, missing), shares, None)
+        shares = self._shares_in(scenarios)
+        return Shared(with_shares(planned, shares, scenarios.demand + loss - row_sums(planned)), shares, None)
 
     def objectives(self, output: Floats, state: State, scenarios: Scenarios) -> Floats:
         """A unit on forced outage adds nothing, not even its constant terms."""
@@ -150,26 +144,29 @@ class Response:
                 values[:, column] -= row_sums(np.where(scenarios.failed, idle[:, column], 0))
         return values
 
-    def _moved(self, output: Floats, shares: Floats, missing: Floats) -> Floats:
-        """In place."""
-        if len(self.balancing) == 1:
-            output[:, self.balancing[0]] += missing * shares[:, self.balancing[0]]
-        else:
-            add_shares(output, shares, missing)
-        return output
+    def _shares_in(self, scenarios: Scenarios) -> Floats:
+        """Those of the units that have not tripped, in one row or one a scenario."""
+        shares, tripped = self.shares[np.newaxis], self.tripped(scenarios)
+        if tripped is not None and (hit := tripped[:, self.balancing].any(axis=1)).any():
+            shares = np.where(tripped, 0, shares)
+            shares[hit] /= np.maximum(row_sums(shares[hit]), np.finfo(float).tiny)[:, np.newaxis]
+        return shares
 
     def _settle(
         self, grid: GridModel, planned: Floats, scenarios: Scenarios, assumed: Floats, rounds: int
     ) -> tuple[Shared, State]:
         """Sharing changes the loss, so rows whose loss is not as assumed go round again, each by itself."""
+        by_flow = grid.losses == "ac" and grid.ggdf is None and not grid.limits.keys() & _NEED_OUTPUTS
+        if by_flow and not self.limited:  # the load flow shares the whole imbalance itself
+            given = planned if scenarios.load_p is not None else _for_each(planned, scenarios)
+            state = self._state(grid, Shared(given, self._shares_in(scenarios), None), scenarios)
+            return self.shared(planned, scenarios, state.loss), state
         shared = self.shared(planned, scenarios, assumed)
         state = self._state(grid, shared, scenarios)
         if grid.losses == "none":
             return shared, state
-        if grid.losses == "ac" and grid.ggdf is None and not grid.limits.keys() & _NEED_OUTPUTS:
-            self._moved(shared.output, shared.shares, state.loss - assumed)  # as the load flow has done
-            if not self.limited:
-                return shared, state
+        if by_flow:  # as the load flow has moved them
+            shared = shared._replace(output=with_shares(shared.output, shared.shares, state.loss - assumed))
         final = self.shared(planned, scenarios, state.loss)
         error = row_sums(abs(final.output - shared.output))
         if final.unserved is not None and shared.unserved is not None:
@@ -179,7 +176,8 @@ class Response:
             state.loss[rows] = np.nan
         elif len(rows):
             better = assumed[rows] + (state.loss - assumed)[rows] / self._delivery
-            again, found = self._settle(grid, planned[rows], scenarios.take(rows), better, rounds - 1)
+            own = planned if len(planned) == 1 else planned[rows]
+            again, found = self._settle(grid, own, scenarios.take(rows), better, rounds - 1)
             final.output[rows] = again.output
             if final.unserved is not None:
                 final.unserved[rows] = again.unserved
@@ -204,6 +202,10 @@ class Response:
                 shares[idle, self._problem.slack] = 1
         batch = grid.under(outage=scenarios.branches_out, failed=scenarios.failed, shares=shares)
         return batch.state(shared.output, load_p, load_q)
+
+
+def _for_each(outputs: Floats, scenarios: Scenarios) -> Floats:
+    return outputs if len(outputs) == len(scenarios) else outputs.repeat(len(scenarios), axis=0)
 
 
 def _shares(problem: Problem, participation: Floats | str | None) -> Floats:

@@ -55,18 +55,18 @@ class SampleSet:
         self._scenarios = scenarios
 
     def estimate(self, dispatch: Floats, setpoints: Floats | None, objectives: int) -> Estimate:
-        """Dispatches with set-points of their own are judged one by one, each from its own load flow."""
+        """A dispatch with many samples, or with set-points of its own, is judged alone, from its own load flow."""
         together = self._side_by_side if setpoints is None else 1
         mean, sd = np.empty((2, len(dispatch), objectives))
         reliable, converged = np.zeros((2, len(dispatch)), dtype=np.intp)
         for first in range(0, len(dispatch), together):
             rows = slice(first, first + together)
-            grid = self.grid if setpoints is None else self.grid.around(dispatch[first], setpoints[first])
+            grid = self._near(dispatch[first], None if setpoints is None else setpoints[first])
             count = len(dispatch[rows])
             values, valid = [], []
             for block in range(self._blocks):
                 scenarios = self._scenarios(block, count)
-                schedule = dispatch[rows].repeat(len(scenarios) // count, axis=0)
+                schedule = dispatch[rows].repeat(len(scenarios) // count if count > 1 else 1, axis=0)
                 outcome = self.response.outcome(grid, schedule, scenarios)
                 values.append(outcome.objectives.reshape(count, -1, objectives))
                 valid.append(outcome.valid.reshape(count, -1))
@@ -80,8 +80,12 @@ class SampleSet:
 
     def outcome(self, dispatch: Floats, setpoints: Floats | None) -> tuple[Scenarios, Outcome]:
         """Of one dispatch, as a row, in all the samples at once."""
-        grid = self.grid if setpoints is None else self.grid.around(dispatch[0], setpoints[0])
+        grid = self._near(dispatch[0], None if setpoints is None else setpoints[0])
         return self._all, self.response.outcome(grid, dispatch, self._all)
+
+    def _near(self, dispatch: Floats, setpoints: Floats | None) -> GridModel:
+        """With so many samples, the steps that a new base point saves are worth more than it costs."""
+        return self.grid if setpoints is None and self._side_by_side > 1 else self.grid.around(dispatch, setpoints)
 
     @cached_property
     def _all(self) -> Scenarios:

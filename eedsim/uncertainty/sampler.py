@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim._kernels.products import row_sums
-from eedsim._kernels.scenarios import vary
+from eedsim._kernels.scenarios import vary, vary_loads
 from eedsim._kernels.ziggurat import standard_normal
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError, notify
@@ -177,9 +177,10 @@ class Sampler:
             if (errors := self._varied(_LOADS, np.ones(len(self._load_p)), normals)) is not None:
                 load_p, load_q = load_p * errors, load_q * errors
             return load_p, load_q, row_sums(load_p)
-        if (drawn := self._varied(_LOADS, self._load_p, normals)) is None:
+        if not len(self._varying[_LOADS]):
             return None, None, np.full(len(normals), self._case.demand)
-        return drawn, self._varied(_LOADS, self._load_q, normals) if self._needs_q else None, row_sums(drawn)
+        load_p, load_q, demand = vary_loads(self._load_p, self._load_q, self._sigmas[_LOADS], normals)
+        return load_p, load_q if self._needs_q else None, demand
 
     def _own_loads(self, given: Floats, own_rows: Integers | None) -> tuple[Floats, Floats]:
         if given.ndim == 1:

@@ -40,6 +40,8 @@ class Watch:
         self._ranges = parts_of(problem).ranges.tolerant
         self._has_zones = parts_of(problem).ranges.has_zones
         self._bounds = problem.lower - margin(problem.lower), problem.upper + margin(problem.upper)
+        self._span = span = slice(response.balancing[0], response.balancing[-1] + 1)  # a view of these needs no copy
+        self._span_bounds = np.where(response.shares > 0, self._bounds, [[-np.inf], [np.inf]])[:, span]
         network = problem.case.network
         self.lines = () if network is None else tuple(network.branches.names[line] for line in grid.lines)
         self.buses = tuple(network.buses.number.tolist()) if network and "voltage" in grid.limits else ()
@@ -52,7 +54,10 @@ class Watch:
         reliable = outcome.valid if outcome.unserved is None else outcome.valid & (outcome.unserved == 0)
         if reading == "limits" and self._response.limited:
             return reliable
-        output, tripped = outcome.output.take(balancing, axis=1), self._response.tripped(scenarios)
+        tripped = self._response.tripped(scenarios)
+        if reading == "limits" and scenarios.available is None and tripped is None:
+            return reliable & (excess(outcome.output[:, self._span], *self._span_bounds) == 0)
+        output = outcome.output.take(balancing, axis=1)
         if reading == "limits":
             return reliable & (self._beyond_limits(output, balancing, tripped, scenarios) == 0)
         planned = schedule.take(balancing, axis=1)
@@ -95,8 +100,6 @@ class Watch:
     def _beyond_limits(self, output: Floats, units: Integers, tripped: Flags | None, scenarios: Scenarios) -> Floats:
         """A unit that has tripped is held to nothing, and one short of its fuel or wind not to its minimum."""
         low, high = (bound[units] for bound in self._bounds)
-        if scenarios.available is None and tripped is None:
-            return excess(output, low, high)
         if scenarios.available is not None:
             available = scenarios.available.take(units, axis=1)
             low, high = np.minimum(low, available), np.minimum(high, available + margin(available))
