@@ -6,7 +6,7 @@ valve amplitude, valve frequency, exp scale, exp rate, and a multiplier of the p
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport exp, fabs, sin
+from libc.math cimport INFINITY, exp, fabs, sin
 
 from eedsim._kernels._arrays cimport floats_in, floats_of, new_matrix
 
@@ -44,71 +44,118 @@ cdef class Curves:
             self.slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
         self.first_point = first_point
 
+    def with_coefficients(self, coefficients):
+        """The same breakpoints, with other coefficients of the same shape."""
+        return Curves(coefficients, self.p_min, np.asarray(self.points), self.first_point)
+
+    def straight_pieces(self, const Py_ssize_t[::1] units not None, const double[::1] outputs not None):
+        """The constant and slope of each of these units' piece at its output, or 0: shape (curves, outputs, 2)."""
+        result = np.zeros((self.coefficients.shape[0], units.shape[0], 2))
+        cdef double[:, :, ::1] out = result
+        cdef Py_ssize_t curve, k, which, piece
+        for curve in range(out.shape[0]):
+            for k in range(out.shape[1]):
+                which = curve * self.coefficients.shape[1] + units[k]
+                if self.coefficients[curve, units[k], self.coefficients.shape[2] - 1] != 0:
+                    piece = self.first_point[which]
+                    while piece < self.first_point[which + 1] - 2 and self.points[piece + 1, 0] < outputs[k]:
+                        piece += 1
+                    out[curve, k, 0] = self.points[piece, 1] - self.points[piece, 0] * self.slopes[piece]
+                    out[curve, k, 1] = self.slopes[piece]
+        return result
+
     def totals(self, dispatch, const double[:, :, :, ::1] coefficients=None):
         """Each curve summed over the units, shape (rows, curves). `coefficients` gives each row its own."""
-        cdef Py_ssize_t row, block, rows = len(dispatch)
-        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1]
-        cdef const double* outputs = floats_in(dispatch, rows * units)
-        cdef bint own = coefficients is not None
-        result = new_matrix(rows, curves)
-        cdef double* out = floats_of(result)
-        with nogil:
-            if curves and own:
-                for row in range(rows):
-                    self.add_up(&coefficients[row, 0, 0, 0], outputs + row * units, 1, out + row * curves)
-            elif curves:
-                for block in range((rows + BLOCK - 1) // BLOCK):
-                    row = block * BLOCK
-                    self.add_up(
-                        &self.coefficients[0, 0, 0], outputs + row * units, min(rows - row, <Py_ssize_t> BLOCK),
-                        out + row * curves
-                    )
+        result = new_matrix(len(dispatch), self.coefficients.shape[0])
+        self.fill(dispatch, coefficients, floats_of(result), True)
         return result
 
-    def by_unit(self, const double[:, ::1] dispatch not None, const double[:, :, :, ::1] coefficients=None):
+    def by_unit(self, dispatch, const double[:, :, :, ::1] coefficients=None):
         """Each unit's value on each curve, shape (rows, curves, units)."""
-        cdef bint own = coefficients is not None
-        cdef Py_ssize_t row, curve, unit
-        result = np.empty((dispatch.shape[0], self.coefficients.shape[0], dispatch.shape[1]))
-        cdef double[:, :, ::1] out = result
-        with nogil:
-            for row in range(out.shape[0]):
-                for curve in range(out.shape[1]):
-                    for unit in range(out.shape[2]):
-                        self.evaluate(
-                            &coefficients[row, curve, unit, 0] if own else &self.coefficients[curve, unit, 0],
-                            curve, unit, &dispatch[row, unit], &out[row, curve, unit], 1
-                        )
+        result = np.empty((len(dispatch), self.coefficients.shape[0], self.coefficients.shape[1]))
+        self.fill(dispatch, coefficients, floats_of(result), False)
         return result
 
-    cdef inline void add_up(
-        self, const double* coefficients, const double* dispatch, Py_ssize_t count, double* totals
-    ) noexcept nogil:
-        """The totals of up to BLOCK rows that share their coefficients."""
-        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1], row, curve, unit
-        cdef Py_ssize_t terms = self.coefficients.shape[2]
-        cdef double[BLOCK] outputs, values, sums
-        for curve in range(curves):
-            for row in range(count):
-                sums[row] = 0
+    cdef int fill(self, dispatch, const double[:, :, :, ::1] own, double* out, bint summed) except -1:
+        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1]
+        cdef Py_ssize_t block, row, rows = len(dispatch), width = curves if summed else curves * units
+        cdef const double* outputs = floats_in(dispatch, rows * units)
+        if not curves:
+            return 0
+        scratch = new_matrix(curves, BLOCK)
+        cdef double* sums = floats_of(scratch) if summed else NULL
+        cdef bint by_row = own is not None or rows == 1
+        with nogil:
+            for row in range(rows if by_row else 0):
+                self.fill_row(
+                    &self.coefficients[0, 0, 0] if own is None else &own[row, 0, 0, 0],
+                    outputs + row * units, out + row * width, summed
+                )
+            for block in range(0 if by_row else (rows + BLOCK - 1) // BLOCK):
+                row = block * BLOCK
+                self.fill_block(outputs + row * units, min(rows - row, <Py_ssize_t> BLOCK), out + row * width, sums)
+        return 0
+
+    cdef inline void fill_row(self, const double* terms, const double* p, double* out, bint summed) noexcept nogil:
+        cdef Py_ssize_t curve, unit, units = self.coefficients.shape[1]
+        cdef double value, total
+        for curve in range(self.coefficients.shape[0]):
+            total = 0
             for unit in range(units):
-                for row in range(count):
-                    outputs[row] = dispatch[row * units + unit]
-                self.evaluate(coefficients + (curve * units + unit) * terms, curve, unit, outputs, values, count)
-                for row in range(count):
-                    sums[row] += values[row]
+                self.evaluate(terms, curve, unit, p + unit, &value, 1, p[unit], p[unit])
+                terms += self.coefficients.shape[2]
+                total += value
+                if not summed:
+                    out[curve * units + unit] = value
+            if summed:
+                out[curve] = total
+
+    cdef inline void fill_block(
+        self, const double* dispatch, Py_ssize_t count, double* out, double* sums
+    ) noexcept nogil:
+        """Up to BLOCK rows. A unit that gives the same in all, as most do in Monte Carlo, is evaluated once.
+
+        `sums` is room for BLOCK totals of each curve, or NULL for the units' own values.
+        """
+        cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1]
+        cdef Py_ssize_t row, curve, unit, distinct
+        cdef double[BLOCK] p, values
+        cdef double least, most
+        for row in range(curves * BLOCK if sums else 0):
+            sums[row] = 0
+        for unit in range(units):
+            row = 0
+            while row < count and dispatch[row * units + unit] == dispatch[unit]:
+                row += 1
+            distinct, least, most = 1 if row == count else count, INFINITY, -INFINITY
+            for row in range(distinct):
+                p[row] = dispatch[row * units + unit]
+                least, most = min(least, p[row]), max(most, p[row])
+            for curve in range(curves):
+                self.evaluate(&self.coefficients[curve, unit, 0], curve, unit, p, values, distinct, least, most)
+                if sums == NULL:
+                    for row in range(count):
+                        out[(row * curves + curve) * units + unit] = values[row if distinct > 1 else 0]
+                elif distinct > 1:
+                    for row in range(count):
+                        sums[curve * BLOCK + row] += values[row]
+                elif values[0] != 0:
+                    for row in range(count):
+                        sums[curve * BLOCK + row] += values[0]
+        for curve in range(curves if sums else 0):
             for row in range(count):
-                totals[row * curves + curve] = sums[row]
+                out[row * curves + curve] = sums[curve * BLOCK + row]
 
     cdef inline void evaluate(
-        self, const double* terms, Py_ssize_t curve, Py_ssize_t unit, const double* p, double* value, Py_ssize_t count
+        self, const double* terms, Py_ssize_t curve, Py_ssize_t unit, const double* p, double* value, Py_ssize_t count,
+        double least, double most
     ) noexcept nogil:
-        """One unit's curve at `count` outputs, a term at a time so that the loops have no branches."""
+        """One unit's curve at `count` outputs from least to most, a term at a time so that no loop has a branch."""
         cdef Py_ssize_t k, power, width = self.coefficients.shape[2] - TAIL
         cdef const double* tail = terms + width
-        for k in range(count):
-            value[k] = terms[width - 1]
-        for power in range(width - 2, -1, -1):
+        for k in range(count):  # a Curve is at least quadratic
+            value[k] = (terms[width - 1] * p[k] + terms[width - 2]) * p[k] + terms[width - 3]
+        for power in range(width - 4, -1, -1):
             for k in range(count):
                 value[k] = value[k] * p[k] + terms[power]
         if tail[0] != 0:
@@ -118,21 +165,33 @@ cdef class Curves:
             for k in range(count):
                 value[k] += tail[2] * exp(tail[3] * p[k])
         if tail[4] != 0:
-            self.add_pieces(curve * self.coefficients.shape[1] + unit, tail[4], p, value, count)
+            self.add_pieces(curve * self.coefficients.shape[1] + unit, tail[4], p, value, count, least, most)
 
     cdef inline void add_pieces(
-        self, Py_ssize_t which, double factor, const double* p, double* value, Py_ssize_t count
+        self, Py_ssize_t which, double factor, const double* p, double* value, Py_ssize_t count,
+        double least, double most
     ) noexcept nogil:
-        """Each straight piece replaces those before it, for the outputs beyond its start."""
-        cdef Py_ssize_t k, piece, first = self.first_point[which]
-        cdef double start, level, slope, beyond
-        cdef double[BLOCK] found
+        """Of the straight pieces from least to most, each replaces those before it for the outputs beyond its start."""
+        cdef Py_ssize_t k, piece, first = self.first_point[which], last = self.first_point[which + 1] - 2
+        while first < last and self.points[first + 1, 0] <= least:
+            first += 1
+        while last > first and self.points[last, 0] > most:
+            last -= 1
+        cdef double start = self.points[first, 0], level = self.points[first, 1], slope = self.slopes[first]
+        cdef double[BLOCK] found, beyond
+        cdef double before, after
+        if first == last:
+            for k in range(count):
+                value[k] += factor * (level + slope * (p[k] - start))
+            return
         for k in range(count):
-            found[k] = self.points[first, 1] + self.slopes[first] * (p[k] - self.points[first, 0])
-        for piece in range(first + 1, self.first_point[which + 1] - 1):
+            found[k] = level + slope * (p[k] - start)
+        for piece in range(first + 1, last + 1):
             start, level, slope = self.points[piece, 0], self.points[piece, 1], self.slopes[piece]
             for k in range(count):
-                beyond = level + slope * (p[k] - start)
-                found[k] = beyond if p[k] >= start else found[k]
+                beyond[k] = level + slope * (p[k] - start)
+            for k in range(count):  # apart from the arithmetic, or the compiler makes it a branch
+                before, after = found[k], beyond[k]
+                found[k] = after if p[k] >= start else before
         for k in range(count):
             value[k] += factor * found[k]

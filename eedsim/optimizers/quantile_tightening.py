@@ -83,9 +83,12 @@ class QuantileTightening(Optimizer):
 
     def _rows(self, fitting: Fitting, run: Run) -> Iterator[Floats]:
         two = len(fitting.problem.objective_names) == 2
+        curves = SupplyCurves(fitting.problem)
+        stiffness = np.outer(curves.scale * curves.parts.objectives.mix.any(axis=1), np.ones(len(curves.problem.lower)))
+        stiffness[:, curves.units] /= curves.upper - curves.lower
         anchors: list[_Anchor] = []
-        for weights in _weights(fitting.problem, min(self.points, _ANCHORS) if two else self.points):
-            if anchor := _settled(fitting, weights, anchors[-1] if anchors else None, run):
+        for weights in _weights(curves, min(self.points, _ANCHORS) if two else self.points):
+            if anchor := _settled(fitting, stiffness, weights, anchors[-1] if anchors else None, run):
                 anchors.append(anchor)
                 yield anchor.row
         if not anchors:
@@ -120,9 +123,9 @@ def margins_follow_the_schedule(problem: StochasticProblem) -> bool:
     return bool(settings["reliability"] and short and not by_capacity)
 
 
-def _weights(plain: Problem, count: int) -> list[Floats]:
+def _weights(curves: SupplyCurves, count: int) -> list[Floats]:
     """Those of evenly spread points of the plain front, from the least cost on."""
-    solver, start = started_solver(curves := SupplyCurves(plain))
+    solver, start = started_solver(curves)
     order = np.roll(np.arange(len(curves.scale)), -curves.primary)[:count]
     ends = [solver.solve(Goal(favouring(curves, objective)), start) for objective in order]
     for end in ends:
@@ -158,15 +161,15 @@ def _solved(
     return (solver, found) if found.feasible else None
 
 
-def _settled(fitting: Fitting, weights: Floats, neighbour: _Anchor | None, run: Run) -> _Anchor | None:
+def _settled(
+    fitting: Fitting, stiffness: Floats, weights: Floats, neighbour: _Anchor | None, run: Run
+) -> _Anchor | None:
     """A step that makes things worse is tried again with more damping, as by Levenberg and Marquardt.
 
     Margins that leave no dispatch are taken back halfway. None if not even the plain problem is solved.
     """
     plain, best, damping = fitting.problem, None, 0.0 if neighbour is None else neighbour.damping
-    solvable, curves = Surrogate.plain(plain), SupplyCurves(plain)
-    stiffness = np.outer(curves.scale * curves.parts.objectives.mix.any(axis=1), np.ones(len(plain.lower)))
-    stiffness[:, curves.units] /= curves.upper - curves.lower
+    solvable = Surrogate.plain(plain)
 
     def near(anchor: _Anchor) -> Surrogate:
         return anchor.fit.surrogate.damped(anchor.row[: len(plain.lower)], damping * stiffness)

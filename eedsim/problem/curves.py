@@ -1,6 +1,8 @@
 """A fleet's curves, packed for the kernel."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +41,18 @@ class CurveSet:
         self.breakpoints = [curve.breakpoints for curve in curves]
         self.coefficients, self._kernel = _packed(curves, self.origin)
         self.coefficients[:, ~fleet.in_service[self.unit]] = 0
+
+    def plus(self, terms: Floats) -> Self:
+        """With a quadratic added to each row: shape (curves, rows, 3), the constant first."""
+        more = copy(self)
+        more.coefficients = self.coefficients.copy()
+        more.coefficients[..., :3] += terms
+        more._kernel = self._kernel.with_coefficients(more.coefficients)
+        return more
+
+    def straight_pieces(self, rows: Integers, outputs: Floats) -> Floats:
+        """The constant and slope that each row's breakpoints add at its output: shape (curves, outputs, 2)."""
+        return self._kernel.straight_pieces(rows, outputs)
 
     def totals(self, dispatch: Floats, coefficients: Floats | None = None) -> Floats:
         """Shape (rows, curves). `coefficients`, with a leading axis of rows, gives each row its own."""
@@ -93,7 +107,7 @@ def _with_options(fleet: Fleet, name: str) -> Curve:
 
 
 def _packed(curves: list[Curve], origin: Floats) -> tuple[Floats, Curves]:
-    width = max((curve.polynomial.shape[1] for curve in curves), default=1)
+    width = max((curve.polynomial.shape[1] for curve in curves), default=3)
     coefficients = np.zeros((len(curves), len(origin), width + 5))
     for packed, curve in zip(coefficients, curves, strict=True):
         packed[:, : curve.polynomial.shape[1]] = curve.polynomial

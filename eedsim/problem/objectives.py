@@ -2,8 +2,9 @@
 
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,9 +76,18 @@ class ObjectiveSet:
         self.mix = np.array([[float(item == name) for name in self.curves.names] for item in self.chosen])
         for name, price in self.prices.items():
             self.mix[self.chosen.index("cost"), self.curves.names.index(name)] = price
+        self._are_curves = len(used) == len(self.chosen) and not self.prices
+
+    def plus(self, terms: Floats) -> Self:
+        """With a quadratic added for each unit: shape (objectives, units, 3), the constant first."""
+        more = copy(self)
+        more.curves = self.curves.plus(np.einsum("co,out->cut", np.linalg.pinv(self.mix), terms))
+        return more
 
     def of_curves(self, totals: Floats) -> Floats:
         """From the curves' values along the second axis to the objectives', with 0 for those that are no curves."""
+        if self._are_curves:
+            return totals
         values = np.zeros((len(totals), len(self.chosen), *totals.shape[2:]))
         with np.errstate(invalid="ignore"):
             for objective, curve in zip(*self.mix.nonzero(), strict=True):
@@ -87,7 +97,7 @@ class ObjectiveSet:
     def values(self, dispatch: Floats, state: State, coefficients: Floats | None = None) -> Floats:
         """Shape (rows, objectives). `coefficients` gives each row its own curves."""
         totals = self.curves.totals(dispatch, coefficients)
-        if totals.shape[1] == len(self.chosen) and not self.prices:
+        if self._are_curves:
             return totals
         values = self.of_curves(totals)
         for column, item in enumerate(self.chosen):

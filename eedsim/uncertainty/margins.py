@@ -7,13 +7,16 @@ hold together as often as is asked. A limit that does not bind counts with the r
 
 import itertools
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from eedsim._typing import Flags, Floats
+from eedsim._kernels import scenarios
+from eedsim._typing import Flags, Floats, Integers
+from eedsim.errors import quietly
 from eedsim.grid import GridModel
 from eedsim.model import Case
+from eedsim.problem import Problem, parts_of
 
 Margins: TypeAlias = Mapping[str, Floats]  # by "unit" or a field of State, shape (2, columns): from below, from above
 
@@ -35,10 +38,10 @@ class Strays(NamedTuple):
     low: Floats
     high: Floats
 
-    def toward(self, limits: Flags, rows: Flags | slice) -> Floats:
+    def toward(self, limits: Flags, rows: Integers) -> Floats:
         """How far the values move toward some limits, chosen in shape (2, columns): one row a limit."""
         side, column = limits.nonzero()
-        return (self.values.take(column, 1)[rows] - self.scheduled[column]).T * (2.0 * side[:, np.newaxis] - 1)
+        return scenarios.moves(self.values, rows, column, self.scheduled[column], 2.0 * side - 1)
 
 
 def margins_for(strays: Mapping[str, Strays], held: Margins, doomed: Flags, reliability: float) -> Margins:
@@ -54,7 +57,8 @@ def margins_for(strays: Mapping[str, Strays], held: Margins, doomed: Flags, reli
         spare.append(np.where(binding, -np.inf, room)[near[field]])
     if doomed.all():
         return held
-    moves = np.ascontiguousarray(np.vstack([each.toward(near[field], ~doomed) for field, each in strays.items()]))
+    hopeful, first = np.flatnonzero(~doomed), np.arange(min(len(doomed), _ROUGH_SAMPLES))
+    moves = np.vstack([each.toward(near[field], hopeful) for field, each in strays.items()])
     ordered = np.sort(moves, axis=1)
     allowed = np.concatenate(spare)
     low, high = 0, moves.shape[1] - 1
@@ -66,18 +70,26 @@ def margins_for(strays: Mapping[str, Strays], held: Margins, doomed: Flags, reli
     for field, each in strays.items():
         margins[field] = margin = np.zeros(near[field].shape)
         margin[near[field]] = list(itertools.islice(quantiles, int(near[field].sum())))
-        rough = np.sort(np.nan_to_num(each.toward(far[field], slice(_ROUGH_SAMPLES))), axis=1)
+        rough = np.sort(np.nan_to_num(each.toward(far[field], first)), axis=1)
         margin[far[field]] = rough[:, low * rough.shape[1] // moves.shape[1]]
         margin.clip(0, None, out=margin)
     return margins
 
 
-def tightened(case: Case, grid: GridModel, bounds: tuple[Floats, Floats], margins: Margins) -> Case:
-    """The case with its limits moved in. `bounds` are the units' least and greatest outputs."""
-    changes: dict[str, object] = {}
+def tightened(problem: Problem, margins: Margins) -> tuple[Problem, Floats, Floats]:
+    """The problem with its other limits moved in, and the units' least and greatest outputs."""
+    bounds = (problem.lower, problem.upper)
     if "unit" in margins:
-        p_min, p_max = _inside(*bounds, margins["unit"])
-        changes["fleet"] = case.fleet.replace(p_min=p_min, p_max=p_max)
+        bounds = _inside(*bounds, margins["unit"])
+    if margins.keys() <= {"unit"}:
+        return problem, *bounds
+    case = _tightened_case(problem.case, parts_of(problem).grid, margins)
+    options: dict[str, Any] = problem.options | ({"emergency": None} if "loading" in margins else {})
+    return quietly(lambda: Problem(case, **options)), *bounds
+
+
+def _tightened_case(case: Case, grid: GridModel, margins: Margins) -> Case:
+    changes: dict[str, object] = {}
     if "output" in margins and (sums := case.output_limits) is not None:
         lower, upper = _inside(sums.lower, sums.upper, margins["output"])
         changes["output_limits"] = sums.replace(lower=lower, upper=upper)

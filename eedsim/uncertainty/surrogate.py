@@ -11,13 +11,12 @@ convex parabola through three points.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from eedsim._typing import Floats
-from eedsim.errors import quietly
-from eedsim.problem import Problem, parts_of
+from eedsim.problem import Problem, adjusted, parts_of
 from eedsim.uncertainty.margins import Margins, Strays, margins_for, tightened
 from eedsim.uncertainty.response import Outcome
 from eedsim.uncertainty.sample_set import SampleSet
@@ -52,16 +51,7 @@ class Surrogate:
         return Surrogate(self.terms + added, self.margins)
 
     def problem(self, plain: Problem) -> Problem:
-        parts = parts_of(plain)
-        case = tightened(plain.case, parts.grid, (plain.lower, plain.upper), self.margins)
-        curves = dict(case.fleet.curves)
-        by_curve = np.einsum("co,out->cut", np.linalg.pinv(parts.objectives.mix), self.terms)
-        for name, terms in zip(parts.objectives.curves.names, by_curve, strict=True):
-            polynomial = curves[name].polynomial.copy()
-            polynomial[:, :3] += terms
-            curves[name] = curves[name].replace(polynomial=polynomial)
-        options: dict[str, Any] = plain.options | ({"emergency": None} if "loading" in self.margins else {})
-        return quietly(lambda: Problem(case.replace(fleet=case.fleet.replace(curves=curves)), **options))
+        return adjusted(*tightened(plain, self.margins), self.terms)
 
 
 class Fit(NamedTuple):
@@ -108,17 +98,18 @@ class Fitting:
     ) -> dict[str, Strays]:
         problem, samples, reading = self.problem, self.samples, self.samples.reading
         response = samples.response
-        watched = np.tile((response.shares > 0) | (reading == "all"), (len(scenarios), 1))
+        # A unit that stops at a limit does not break it.
+        watched = ((response.shares > 0) | (reading == "all")) & (reading == "band" or not response.limited)
+        given, planned = outcome.output, outputs[0]
         if (tripped := response.tripped(scenarios)) is not None:
-            watched &= ~tripped
-        if reading != "band":  # a unit that stops at a limit does not break it
-            watched &= not response.limited
-            watched &= True if scenarios.available is None else outcome.output != scenarios.available
-        given, planned = np.where(watched, outcome.output, outputs), outputs[0]
-        strays = {"unit": Strays(given, planned, problem.lower, problem.upper)}
+            given = np.where(tripped, planned, given)
+        if reading != "band" and scenarios.available is not None:
+            given = np.where(outcome.output == scenarios.available, planned, given)
+        low, high = np.where(watched, problem.lower, -np.inf), np.where(watched, problem.upper, np.inf)
+        strays = {"unit": Strays(given, planned, low, high)}
         if reading == "band":  # |d| ≤ band·x is a lower limit on x
             least = abs(given - planned) / max(samples.watch.band, np.finfo(float).eps)
-            strays["unit"] = Strays(planned - least + problem.lower, planned, problem.lower, planned + np.inf)
+            strays["unit"] = Strays(planned - least + problem.lower, planned, low, planned + np.inf)
         scheduled = samples.grid.state(outputs, setpoints=setpoints)
         for field in sorted(samples.grid.limits.keys() & {"loading", "angle", "voltage", "reactive", "output"}):
             limits = samples.grid.limits[field]
@@ -151,17 +142,23 @@ class Fitting:
             beyond = np.sign(unserved) * span.sum()  # a range for each unit
             asked = np.divide((shares * asked).sum(axis=1), free, out=beyond, where=free > 0)[:, None] * response.shares
         delivered = np.maximum((shares * delivery).sum(axis=1), np.finfo(float).tiny)[:, np.newaxis]
-        slopes = (curves(given + step / 2) - curves(given - step / 2)) / step
-        rate = (slopes * shares[:, np.newaxis]).sum(axis=2) / delivered
-        price = rate[..., np.newaxis] * delivery  # λ at each unit, shape (samples, objectives, units)
-        added, paths = [], []
+        rise = curves(given + step / 2)
+        rise -= curves(given - step / 2)
+        rate = np.einsum("sou,su->so", rise, shares / step) / delivered  # λ, which at each unit is times its delivery
+        added, paths, extras = [], [], []
         for schedule in (centre - step, centre, centre + step):
             moved = response.within_limits(response.planned(schedule, scenarios) + asked, scenarios)
-            paths.append(curves(moved) - price * (moved - schedule)[:, np.newaxis])
-            added.append(np.einsum("so,sou->ou", weights, paths[-1]) - curves(schedule, None)[0])
-        change = (paths[2] - paths[0]) / (2 * step)
+            paths.append(curves(moved))
+            extras.append(moved - schedule)
+            made_up = np.einsum("so,su->ou", weights * rate, extras[-1]) * delivery
+            added.append(np.einsum("so,sou->ou", weights, paths[-1]) - made_up - curves(schedule, None)[0])
+        change = paths[2]  # over two steps, less its mean; in place, since the arrays are large
+        change -= paths[0]
+        change -= np.einsum("so,su->sou", rate, (extras[2] - extras[0]) * delivery, out=rise)
+        change -= change.mean(axis=0)
         along = np.einsum("so,sou->ou", scores, change) / (len(rows) - 1)
-        scatter = self.sigmas * per_sd[:, np.newaxis] * np.maximum(change.var(axis=0, ddof=1) - along**2, 0)
+        variance = np.einsum("sou,sou->ou", change, change) / (len(rows) - 1)
+        scatter = self.sigmas * per_sd[:, np.newaxis] * np.maximum(variance - along**2, 0) / (2 * step) ** 2
         curvature = np.maximum(added[0] - 2 * added[1] + added[2], 0) / step**2
         linear = (added[2] - added[0]) / (2 * step) - curvature * centre - scatter * outputs
         terms = np.stack([np.zeros_like(linear), linear, (curvature + scatter) / 2], axis=-1)
