@@ -8,8 +8,11 @@ range; if those ranges cannot meet the demand, the unit with the narrowest zone 
 cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, isfinite, sqrt
+from libc.string cimport memcpy
 
-from eedsim._kernels._arrays cimport Matrix, floats_in, floats_of, matrix_in, new_floats, new_matrix, row_at
+from eedsim._kernels._arrays cimport (
+    Matrix, floats_in, floats_of, indices_of, matrix_in, new_floats, new_indices, new_matrix, row_at
+)
 
 cnp.import_array()
 
@@ -66,21 +69,67 @@ cdef class Ranges:
 
     def distance(self, dispatch):
         """How far each row's units are from their nearest ranges, summed, in MW."""
-        cdef Py_ssize_t r, unit, k, rows = len(dispatch)
+        cdef Py_ssize_t r, rows = len(dispatch)
         cdef const double* given = floats_in(dispatch, rows * self.units)
-        cdef bint has_zones = self.ranges.shape[0] > self.units
         result = new_floats(rows)
         cdef double* out = floats_of(result)
-        cdef double total, p
         with nogil:
             for r in range(rows):
-                total = 0
-                for unit in range(self.units):
-                    p = given[r * self.units + unit]
-                    k = nearest(<const Range*> &self.ranges[0, 0], &self.first[0], unit, p) if has_zones else unit
-                    total += max(0.0, max(self.ranges[k, 0] - p, p - self.ranges[k, 1]))
-                out[r] = total
+                out[r] = self.distance_of(given + r * self.units)
         return result
+
+    def outside(self, dispatch):
+        """The numbers of the rows that are not within the ranges, or are not finite."""
+        cdef Py_ssize_t r, unit, found = 0, rows = len(dispatch)
+        cdef const double* given = floats_in(dispatch, rows * self.units)
+        cdef double total
+        result = new_indices(rows)
+        for r in range(rows):
+            total = self.distance_of(given + r * self.units)
+            for unit in range(self.units):
+                total += given[r * self.units + unit] * 0
+            indices_of(result)[found] = r
+            found += total != 0
+        return result[:found]
+
+    def close(self, dispatch, surplus, slacks, double settled):
+        """Take each row's surplus at each slack bus from its slack unit, in place, if that keeps the row in its ranges.
+
+        Returns the numbers of the other rows, but for those whose surplus is NaN or no more than `settled` in all.
+        With None for `slacks` no row is changed.
+        """
+        cdef Matrix extra = matrix_in(surplus)
+        cdef double* given = floats_in(dispatch, extra.rows * self.units)
+        cdef Py_ssize_t r, k, found = 0
+        cdef double total
+        result, scratch = new_indices(extra.rows), new_floats(self.units)
+        cdef double* closed = floats_of(scratch)
+        for r in range(extra.rows):
+            total = 0
+            for k in range(extra.columns):
+                total += fabs(row_at(extra, r)[k])
+            if not total > settled:
+                continue
+            if slacks is not None:
+                memcpy(closed, given + r * self.units, self.units * sizeof(double))
+                for k in range(extra.columns):
+                    closed[indices_of(slacks)[k]] -= row_at(extra, r)[k]
+                if self.distance_of(closed) == 0:
+                    memcpy(given + r * self.units, closed, self.units * sizeof(double))
+                    continue
+            indices_of(result)[found] = r
+            found += 1
+        return result[:found]
+
+    cdef inline double distance_of(self, const double* p) noexcept nogil:
+        cdef const Range* ranges = <const Range*> &self.ranges[0, 0]
+        cdef bint has_zones = self.ranges.shape[0] > self.units
+        cdef Py_ssize_t unit, k
+        cdef double total = 0
+        for unit in range(self.units):
+            k = nearest(ranges, &self.first[0], unit, p[unit]) if has_zones else unit
+            total += max(0.0, max(ranges[k].low - p[unit], p[unit] - ranges[k].high))
+        return total
 
 
 def by_slack(dispatch, Py_ssize_t slack, demand, linear=None, quadratic=None):

@@ -187,6 +187,20 @@ class GridModel:
         setpoints = self._setpoints if setpoints is None else setpoints
         return self.flow_solver.solve(dispatch, load_p, load_q, setpoints, tolerance=self.tolerance, **wanted)
 
+    def state_flows(
+        self,
+        dispatch: Floats,
+        load_p: Floats | None = None,
+        load_q: Floats | None = None,
+        setpoints: Floats | None = None,
+    ) -> Flows:
+        """The same, with all that `state` reads."""
+        limits, lines = self.limits, self._line_table
+        voltage = "voltage" in limits or ("angle" in limits and self.angle_ggdf is None)
+        return self.flows(
+            dispatch, load_p, load_q, setpoints, voltage=voltage, reactive="reactive" in limits, lines=lines
+        )
+
     def loss(
         self,
         dispatch: Floats,
@@ -207,12 +221,14 @@ class GridModel:
         load_p: Floats | None = None,
         load_q: Floats | None = None,
         setpoints: Floats | None = None,
+        flows: Flows | None = None,
     ) -> State:
-        """Everything that the model looks at, one row a scenario."""
+        """Everything that the model looks at, one row a scenario. `flows` are its `state_flows`, if those are known."""
         limits = self.limits
-        state = (
-            State(self.loss(dispatch)) if self.flow_solver is None else self._ac(dispatch, load_p, load_q, setpoints)
-        )
+        if self.flow_solver is None:
+            state = State(self.loss(dispatch))
+        else:
+            state = self._ac(dispatch, setpoints, flows or self.state_flows(dispatch, load_p, load_q, setpoints))
         if self.ggdf is not None:
             state.loading = abs(self._dc_flows(self.ggdf, dispatch, load_p)) / self.ratings
         if "angle" in limits and self.angle_ggdf is not None:
@@ -238,12 +254,9 @@ class GridModel:
             self._dc_failures.apply(flows, ggdf._lines, dispatch, load_p, self._outage)
         return flows
 
-    def _ac(self, dispatch: Floats, load_p: Floats | None, load_q: Floats | None, setpoints: Floats | None) -> State:
+    def _ac(self, dispatch: Floats, setpoints: Floats | None, flows: Flows) -> State:
         assert self.flow_solver is not None
         limits, topology, regulated = self.limits, self.flow_solver.topology, self.flow_solver.regulated
-        with_angles = "angle" in limits and self.angle_ggdf is None
-        wanted = {"voltage": "voltage" in limits or with_angles, "reactive": "reactive" in limits}
-        flows = self.flows(dispatch, load_p, load_q, setpoints, **wanted, lines=self._line_table)
         state = State(flows.loss[:, 0], flows.loading, reactive=flows.reactive)
         if self.losses != "ac":
             state.loss = np.where(flows.status, np.nan, self.loss(dispatch))
@@ -251,7 +264,7 @@ class GridModel:
             real, imaginary = flows.voltage[:, ::2], flows.voltage[:, 1::2]
             if "voltage" in limits:
                 state.voltage = np.hypot(real, imaginary)
-            if with_angles:
+            if "angle" in limits and self.angle_ggdf is None:
                 angle = np.degrees(np.arctan2(imaginary, real))
                 across = angle.take(topology.from_bus[self.angle_lines], 1) - angle.take(
                     topology.to_bus[self.angle_lines], 1

@@ -21,7 +21,15 @@ from eedsim.optimizers.operators.constraints import ConstraintHandler
 from eedsim.optimizers.result import Result
 from eedsim.optimizers.rounding import without_rounding
 from eedsim.pareto import Archive, Front, Population, unchecked
-from eedsim.problem import Problem, front_of_rows, posed, search_space, whole_rows
+from eedsim.problem import (
+    Problem,
+    front_of_rows,
+    posed,
+    repair_shares_flows,
+    repaired_and_evaluated,
+    search_space,
+    whole_rows,
+)
 
 if TYPE_CHECKING:
     from eedsim.optimizers.base import Optimizer
@@ -63,7 +71,7 @@ class Run:
         self.generation = -1
         self.population = Population(np.empty((0, len(problem.objective_names))), np.empty((0, len(problem.lower))))
         self.evaluations = 0
-        self._optimizer = optimizer
+        self._optimizer, self._shares_flows = optimizer, repair_shares_flows(self._posed)
         self._handler = check_kind("constraints", optimizer.constraints, ConstraintHandler)._for_one_run()
         self._closest: tuple[float, Floats] | None = None  # the least violation so far, while nothing is feasible
         self._made = self._made_infeasible = 0  # in the generation under way
@@ -171,6 +179,16 @@ class Run:
     def __repr__(self) -> str:
         name = type(self._optimizer).__name__
         return f"<Run of {name}, seed {self.seed}: generation {self.generation}, {self.evaluations:,} evaluations>"
+
+    def _repair_and_measure(self, dispatch: ArrayLike, *, slack_first: bool) -> Population | None:
+        """Both from the same load flows; None if the problem does not allow that."""
+        if not self._shares_flows:
+            return None
+        rows = self._rows(dispatch)
+        self._afford(len(rows))
+        rows, evaluation = repaired_and_evaluated(self._posed, rows, slack_first=slack_first)
+        self.evaluations += len(rows)
+        return unchecked(evaluation.objectives, rows, evaluation.violation)
 
     def _afford(self, evaluations: int) -> None:
         """End the generation under way if so many more would pass the budget."""

@@ -1,5 +1,6 @@
 """Brings dispatches into balance, under each loss model."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from eedsim._kernels.balance import by_slack
 from eedsim._kernels.products import product, row_sums
 from eedsim._typing import Floats, Integers
-from eedsim.grid import GridModel
+from eedsim.grid import Flows, GridModel
 from eedsim.problem.ranges import OperatingRanges
 from eedsim.problem.setpoint_repair import repaired_setpoints
 
@@ -35,7 +36,7 @@ class Repair:
         if grid.losses == "kron" and (kron := grid.case.kron) is not None:
             self._fixed_need += kron.const
             self._linear, self._quadratic = kron.linear, (kron.quadratic + kron.quadratic.T) / 2
-        self.slacks: Integers = np.array([slack])
+        self.slacks: Integers = np.array([slack], np.intp)
         self.groups: list[tuple[Integers, OperatingRanges]] = []
         if (topology := grid.topology) is not None and len(topology.slack_bus) > 1:
             on_slack = topology.unit_bus == topology.slack_bus[:, np.newaxis]
@@ -48,13 +49,13 @@ class Repair:
 
     def distribute(self, dispatch: Floats, setpoints: Floats | None = None) -> Floats:
         if self._grid.losses == "ac":
-            return self._distribute_ac(dispatch, setpoints)
+            return self._settled(self._roughly(dispatch), setpoints, self._grid.flows, closing=False)[0]
         return self._ranges.exact.balance(dispatch, self._fixed_need, self._linear, self._quadratic)
 
     def by_slack(self, dispatch: Floats, setpoints: Floats | None = None) -> Floats:
         if self.groups:
             balanced = dispatch.copy()
-            balanced[:, self.slacks] -= self._surplus(dispatch, setpoints)[0]
+            balanced[:, self.slacks] -= self._surplus(dispatch, self._grid.flows(dispatch, setpoints=setpoints))
             return balanced
         need = self._fixed_need
         if self._grid.losses == "ac":  # which do not depend on the slack's output
@@ -76,13 +77,26 @@ class Repair:
             balanced[unfit] = self.distribute(dispatch[unfit], setpoints[unfit])
         return balanced, setpoints
 
-    def _surplus(self, dispatch: Floats, setpoints: Floats | None) -> tuple[Floats, Floats]:
-        """In MW at each slack bus; and the loss."""
-        flows = self._grid.flows(dispatch, setpoints=setpoints)
-        loss = flows.loss[:, 0]
+    def with_flows(self, dispatch: Floats, *, slack_first: bool) -> tuple[Floats, Flows]:
+        """Balanced rows, and the load flows from which their State can be read. For AC losses and one slack bus.
+
+        With `slack_first` only the rows that the slack cannot balance alone are distributed.
+        """
+        solve, ranges = self._grid.state_flows, self._ranges.exact
+        if not slack_first:
+            return self._settled(self._roughly(dispatch), None, solve, closing=False)
+        flows = solve(dispatch)
+        balanced = by_slack(dispatch, self.slacks[0], self._demand + flows.loss[:, 0])
+        if len(rows := ranges.outside(balanced)):
+            spread = ranges.balance(dispatch.take(rows, 0), self._need_at_base, self.loss_slope)
+            _put(balanced, flows, rows, *self._settled(spread, None, solve, closing=True))
+        return balanced, flows
+
+    def _surplus(self, dispatch: Floats, flows: Flows) -> Floats:
+        """In MW at each slack bus."""
         if self.groups and self._grid.topology is not None:
-            return dispatch.take(self._grid.topology.slack_unit, 1) - flows.slack_p, loss
-        return (row_sums(dispatch) - self._demand - loss)[:, np.newaxis], loss
+            return dispatch.take(self._grid.topology.slack_unit, 1) - flows.slack_p
+        return row_sums(dispatch)[:, np.newaxis] - self._demand - flows.loss
 
     def _spread(self, dispatch: Floats, surplus: Floats, loss: Floats) -> Floats:
         """Without the surplus, by linearised losses."""
@@ -95,11 +109,8 @@ class Repair:
             spread[:, units] = ranges.exact.balance(own, row_sums(own * (1 - slope)) - own_surplus, slope)
         return spread
 
-    def _distribute_ac(self, dispatch: Floats, setpoints: Floats | None) -> Floats:
-        """Spread each load flow's imbalance with linearised losses, until the slack can take what is left.
-
-        The slack's output does not enter the load flow, so that last move is exact without another one.
-        """
+    def _roughly(self, dispatch: Floats) -> Floats:
+        """A copy within the ranges, and near enough to balance for a load flow."""
         ranges = self._ranges
         result = np.clip(dispatch, ranges.lower, ranges.upper)
         rough = ~(abs(row_sums(result) - self._demand - self.base_loss) <= _FAR_OFF * abs(self._demand))
@@ -108,25 +119,37 @@ class Repair:
             rough |= ranges.exact.distance(result) > 0
         if rough.any():
             result[rough] = ranges.exact.balance(dispatch[rough], np.array([self._demand + self.base_loss]))
-
-        rows, current = np.arange(len(result)), result
-        for flows in range(_MOST_FLOWS):
-            surplus, loss = self._surplus(current, None if setpoints is None else setpoints[rows])
-            unsettled = abs(surplus).sum(axis=1) > _SETTLED  # false for NaN: a diverged row stays as it is
-            if flows:
-                closed = current.copy()
-                closed[:, self.slacks] -= surplus
-                fits = unsettled & (ranges.exact.distance(closed) == 0)
-                result[rows[fits]] = closed[fits]
-                unsettled &= ~fits
-            if not unsettled.any():
-                break
-            rows, current = rows[unsettled], current[unsettled]
-            spread = self._spread(current, surplus[unsettled], loss[unsettled])
-            result[rows] = spread
-            moved = (spread != current).any(axis=1)
-            rows, current = rows[moved], spread[moved]
         return result
+
+    def _settled(
+        self,
+        dispatch: Floats,
+        setpoints: Floats | None,
+        solve: Callable[..., Flows],
+        *,
+        closing: bool,
+        rounds: int = _MOST_FLOWS,
+    ) -> tuple[Floats, Flows]:
+        """In place, spread each load flow's imbalance with linearised losses, until the slack can take what is left.
+
+        The slack's output does not enter the load flow, so that last move needs no other. Without `closing` the first
+        imbalance is spread in any case. A row that diverges stays as it is.
+        """
+        flows = solve(dispatch, setpoints=setpoints)
+        surplus = self._surplus(dispatch, flows)
+        rows = self._ranges.exact.close(dispatch, surplus, self.slacks if closing else None, _SETTLED)
+        if len(rows) and rounds:
+            current = dispatch.take(rows, 0)
+            spread = self._spread(current, surplus.take(rows, 0), flows.loss.take(rows))
+            if not closing or spread.tobytes() != current.tobytes():
+                own = None if setpoints is None else setpoints[rows]
+                _put(dispatch, flows, rows, *self._settled(spread, own, solve, closing=True, rounds=rounds - 1))
+        return dispatch, flows
+
+    @cached_property
+    def _need_at_base(self) -> Floats:
+        """The demand, and the constant of the loss as linearised at the base dispatch."""
+        return self._demand + self.base_loss - row_sums(self._base[np.newaxis] * self.loss_slope)
 
     @cached_property
     def base_loss(self) -> float:
@@ -141,3 +164,10 @@ class Repair:
         assert self._grid.flow_solver is not None
         # Clipped, since near voltage collapse the slopes grow without bound and would say little of other dispatches.
         return np.clip(self._grid.flow_solver.loss_sensitivity(self._base), -0.5, 0.5)
+
+
+def _put(dispatch: Floats, flows: Flows, rows: Integers, new_dispatch: Floats, new_flows: Flows) -> None:
+    dispatch[rows] = new_dispatch
+    for name in Flows.__slots__:
+        if (values := getattr(flows, name)) is not None:
+            values[rows] = getattr(new_flows, name)

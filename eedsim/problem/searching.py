@@ -1,8 +1,9 @@
-"""A problem with controls, as a search sees it."""
+"""A problem as a search sees it."""
 
 from typing import Any, cast
 
 from eedsim._typing import Floats
+from eedsim.problem.evaluation import Evaluation
 from eedsim.problem.problem import Problem
 
 
@@ -33,6 +34,19 @@ def search_space(problem: Problem) -> Problem:
 def posed(problem: Problem) -> Problem:
     """The reverse of search_space."""
     return problem._problem if isinstance(problem, _SearchSpace) else problem
+
+
+def repair_shares_flows(problem: Problem) -> bool:
+    """Whether `repaired_and_evaluated` can stand in for the problem's own `repair` and `evaluate`."""
+    own = [getattr(method, "__func__", None) for method in (problem.repair, problem.evaluate)]
+    plain = own == [Problem.repair, Problem.evaluate]
+    return plain and problem.losses == "ac" and not problem._grid.free and not problem._repair.groups
+
+
+def repaired_and_evaluated(problem: Problem, rows: Floats, *, slack_first: bool) -> tuple[Floats, Evaluation]:
+    """The evaluation reads the repair's last load flows. See Repair.with_flows."""
+    balanced, flows = problem._repair.with_flows(rows, slack_first=slack_first)
+    return balanced, problem._evaluation(balanced, problem._grid.state(balanced, flows=flows))
 
 
 def dispatch_of(problem: Problem, row: Floats) -> Floats:
