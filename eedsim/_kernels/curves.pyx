@@ -7,8 +7,10 @@ valve amplitude, valve frequency, exp scale, exp rate, and a multiplier of the p
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, exp, fabs, sin
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
 
-from eedsim._kernels._arrays cimport floats_in, floats_of, new_matrix
+from eedsim._kernels._arrays cimport floats_in, floats_of, new_floats, new_matrix
 
 import numpy as np
 
@@ -17,6 +19,12 @@ cnp.import_array()
 cdef enum:
     TAIL = 5
     BLOCK = 128  # rows evaluated together
+
+
+cdef inline uint64_t bits_of(double value) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(double))
+    return bits
 
 
 @cython.final
@@ -82,8 +90,9 @@ cdef class Curves:
         cdef const double* outputs = floats_in(dispatch, rows * units)
         if not curves:
             return 0
-        scratch = new_matrix(curves, BLOCK)
-        cdef double* sums = floats_of(scratch) if summed else NULL
+        scratch = new_floats(units + curves * BLOCK)
+        cdef uint64_t* differs = <uint64_t*> floats_of(scratch)
+        cdef double* sums = floats_of(scratch) + units if summed else NULL
         cdef bint by_row = own is not None or rows == 1
         with nogil:
             for row in range(rows if by_row else 0):
@@ -93,7 +102,9 @@ cdef class Curves:
                 )
             for block in range(0 if by_row else (rows + BLOCK - 1) // BLOCK):
                 row = block * BLOCK
-                self.fill_block(outputs + row * units, min(rows - row, <Py_ssize_t> BLOCK), out + row * width, sums)
+                self.fill_block(
+                    outputs + row * units, min(rows - row, <Py_ssize_t> BLOCK), out + row * width, sums, differs
+                )
         return 0
 
     cdef inline void fill_row(self, const double* terms, const double* p, double* out, bint summed) noexcept nogil:
@@ -111,11 +122,12 @@ cdef class Curves:
                 out[curve] = total
 
     cdef inline void fill_block(
-        self, const double* dispatch, Py_ssize_t count, double* out, double* sums
+        self, const double* dispatch, Py_ssize_t count, double* out, double* sums, uint64_t* differs
     ) noexcept nogil:
         """Up to BLOCK rows. A unit that gives the same in all, as most do in Monte Carlo, is evaluated once.
 
-        `sums` is room for BLOCK totals of each curve, or NULL for the units' own values.
+        `sums` is room for BLOCK totals of each curve, or NULL for the units' own values. `differs` is room for
+        the bits in which each unit's outputs differ.
         """
         cdef Py_ssize_t curves = self.coefficients.shape[0], units = self.coefficients.shape[1]
         cdef Py_ssize_t row, curve, unit, distinct
@@ -123,11 +135,12 @@ cdef class Curves:
         cdef double least, most
         for row in range(curves * BLOCK if sums else 0):
             sums[row] = 0
+        memset(differs, 0, units * sizeof(uint64_t))
+        for row in range(1, count):
+            for unit in range(units):
+                differs[unit] |= bits_of(dispatch[row * units + unit]) ^ bits_of(dispatch[unit])
         for unit in range(units):
-            row = 0
-            while row < count and dispatch[row * units + unit] == dispatch[unit]:
-                row += 1
-            distinct, least, most = 1 if row == count else count, INFINITY, -INFINITY
+            distinct, least, most = count if differs[unit] else 1, INFINITY, -INFINITY
             for row in range(distinct):
                 p[row] = dispatch[row * units + unit]
                 least, most = min(least, p[row]), max(most, p[row])

@@ -35,7 +35,7 @@ def vary_loads(
     const double[::1] sigma not None,
     const double[:, :] normals not None,
 ):
-    """Both kinds of load and the total of the real ones, in one pass. `normals` has a column for each σ that is not 0."""
+    """Both kinds of load and the real total, in one pass. `normals` has a column for each σ that is not 0."""
     loads, totals = np.empty((2, normals.shape[0], real.shape[0])), np.empty(normals.shape[0])
     cdef double[:, ::1] p = loads[0], q = loads[1]
     cdef double[::1] demand = totals
@@ -131,7 +131,9 @@ def share_within(
     return all_shares, all_left
 
 
-def with_shares(const double[:, ::1] given not None, const double[:, ::1] shares not None, const double[::1] amount):
+def with_shares(
+    const double[:, ::1] given not None, const double[:, ::1] shares not None, const double[::1] amount not None
+):
     """given + shares·amount, a row for each amount. One row of the first two serves all.
 
     A unit with no share keeps what it was given, even if the amount is NaN.

@@ -221,6 +221,7 @@ class GridModel:
         load_p: Floats | None = None,
         load_q: Floats | None = None,
         setpoints: Floats | None = None,
+        *,
         flows: Flows | None = None,
     ) -> State:
         """Everything that the model looks at, one row a scenario. `flows` are its `state_flows`, if those are known."""

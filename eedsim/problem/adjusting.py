@@ -3,7 +3,6 @@
 import numpy as np
 
 from eedsim._typing import Floats
-from eedsim.problem.base_point import typical_dispatch
 from eedsim.problem.encoding import Encoding
 from eedsim.problem.horizon import single_period
 from eedsim.problem.problem import Problem
@@ -29,7 +28,8 @@ def adjusted(problem: Problem, lower: Floats, upper: Floats, terms: Floats) -> P
         return new
     new._ranges = ranges = OperatingRanges(list(np.column_stack([lower, upper])[:, np.newaxis]))
     require_supply(grid, ranges)
-    new.lower, new.upper, new._base_dispatch = ranges.lower, ranges.upper, typical_dispatch(case, ranges)
+    new.lower, new.upper, base = ranges.lower, ranges.upper, problem._base_dispatch[np.newaxis]
+    new._base_dispatch = ranges.exact.balance(base, base.sum(axis=1))[0]
     new._repair = Repair(grid, ranges, new.slack, new._base_dispatch)
     new._encoding, new._horizon = Encoding(grid, new.lower, new.upper), single_period(case, new.lower, new.upper)
     return new

@@ -215,7 +215,9 @@ class StochasticProblem(Problem):
             goal = min(goal, (target + best) / 2)
         short = reached < goal
         rows = rows.copy()
-        rows[short] = move_toward(self._searched(rows), rows[short], reached[short], anchor, goal, error, reliability)
+        rows[short] = move_toward(
+            self._searched(rows), rows[short], reached[short], (anchor, best), goal, error, reliability
+        )
         return np.unique(rows, axis=0)
 
     def _unreliable_error(self, dispatch: Floats) -> InfeasibleError:

@@ -49,27 +49,34 @@ def most_reliable(
 
 
 def move_toward(
-    problem: Problem, rows: Floats, reached: Floats, anchor: Floats, goal: float, slack: float, reliability: Reliability
+    problem: Problem,
+    rows: Floats,
+    reached: Floats,
+    anchor: tuple[Floats, float],
+    goal: float,
+    slack: float,
+    reliability: Reliability,
 ) -> Floats:
     """Each row moved along the line to the anchor just far enough to reach the goal, or no more than `slack` above it.
 
-    The anchor must reach the goal. This is false position on the normal score of the reliability, which is nearly
-    linear along that line.
+    The anchor comes with its reliability, which must reach the goal. This is false position on the normal score of the
+    reliability, which is nearly linear along that line.
     """
     from scipy.special import ndtri
 
     def score(value: Floats | float) -> Floats:
         return ndtri(np.clip(value, 1e-6, 1 - 1e-6))
 
-    moved = np.tile(anchor, (len(rows), 1))
+    target, at_target = anchor
+    moved = np.tile(target, (len(rows), 1))
     near, far = np.zeros(len(rows)), np.ones(len(rows))  # fractions of the way that fall short, and that are enough
-    near_value, far_value = reached.copy(), np.full(len(rows), reliability(anchor[np.newaxis])[0])
+    near_value, far_value = reached.copy(), np.full(len(rows), at_target)
     for _ in range(_MOST_MOVES):
         open_rows = np.flatnonzero(far_value > goal + slack)
         low, high = score(near_value[open_rows]), score(far_value[open_rows])
         share = np.clip((score(goal + slack / 2) - low) / np.maximum(high - low, 1e-9), 0.02, 0.98)
         way = near[open_rows] + share * (far - near)[open_rows]
-        trial = problem.repair(rows[open_rows] + way[:, np.newaxis] * (anchor - rows[open_rows]))
+        trial = problem.repair(rows[open_rows] + way[:, np.newaxis] * (target - rows[open_rows]))
         value = _scores(problem, trial, reliability)
         enough = value >= goal
         good, short = open_rows[enough], open_rows[~enough]

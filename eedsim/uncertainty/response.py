@@ -200,8 +200,9 @@ class Response:
             if len(idle := np.flatnonzero(row_sums(shares) == 0)):  # the next round puts it right
                 shares = shares.copy()
                 shares[idle, self._problem.slack] = 1
-        batch = grid.under(outage=scenarios.branches_out, failed=scenarios.failed, shares=shares)
-        return batch.state(shared.output, load_p, load_q)
+        if shares is not None or scenarios.branches_out is not None or scenarios.failed is not None:
+            grid = grid.under(outage=scenarios.branches_out, failed=scenarios.failed, shares=shares)
+        return grid.state(shared.output, load_p, load_q)
 
 
 def _for_each(outputs: Floats, scenarios: Scenarios) -> Floats:

@@ -97,7 +97,8 @@ class Failures:
 
     def draw(self, uniforms: Floats) -> tuple[Flags | None, Integers | None]:
         """The failed units as flags, and each row's failed branches, padded with -1."""
-        units_out, branches_out = np.split(uniforms < self._rates, [len(self.units)], axis=1)
+        out = uniforms < self._rates
+        units_out, branches_out = out[:, : len(self.units)], out[:, len(self.units) :]
         failed = listed = None
         if len(self.units):
             failed = np.zeros((len(uniforms), self._fleet_size), np.bool_)

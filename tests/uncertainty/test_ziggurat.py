@@ -38,3 +38,12 @@ def test_a_seed_repeats_them_and_the_generator_moves_on():
     first, second = standard_normal(rng, 3, 5), standard_normal(rng, 2, 5)
     np.testing.assert_array_equal(np.vstack([first, second]), standard_normal(generator(2), 5, 5))
     assert standard_normal(rng, 3, 0).shape == (3, 0)
+
+
+def test_it_takes_the_bits_that_numpy_would():
+    rng, twin = generator(3), generator(3)
+    drawn, bits = standard_normal(rng, 1, 10)[0], twin.bit_generator.random_raw(10)  # none of these is rejected
+    assert rng.random() == twin.random()
+    np.testing.assert_array_equal(drawn > 0, bits >> np.uint64(63))
+    with pytest.raises(ValueError, match="SFC64"):
+        standard_normal(np.random.default_rng(0), 1, 1)

@@ -1,0 +1,46 @@
+"""The passes over a block of samples, against NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from eedsim._kernels.products import excess, row_sums
+from eedsim._kernels.scenarios import moves, vary_loads, with_shares
+from eedsim._kernels.statistics import count_outside
+
+
+def normals(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 7, 200])
+def test_sums_and_limits(rows):
+    values, valid = normals(rows, 5), np.arange(rows) % 5 != 4
+    assert_array_equal(row_sums(values), values.cumsum(axis=1)[:, -1])
+    values[3:4], values[5:6, 1], values[6:7, 4] = np.nan, np.inf, -0.0
+    low, high = np.array([-1, -np.inf, -9, -np.inf, 0]), np.array([1, 2, 9, np.inf, 9])
+    beyond = np.fmax(np.fmax(low - values, values - high), 0)
+    assert_allclose(excess(values, low, high), beyond.sum(axis=1))
+    assert_allclose(excess(values[:, 1:3], low[1:3], high[1:3]), beyond[:, 1:3].sum(axis=1))
+    outside, below, above = count_outside(values, low, high, valid)
+    assert_array_equal(outside, valid & beyond.any(axis=1))
+    assert_array_equal([below, above], [(values < low)[valid].sum(axis=0), (values > high)[valid].sum(axis=0)])
+
+
+def test_both_kinds_of_load_get_the_error_of_their_bus():
+    real, reactive, sigma, errors = np.arange(1.0, 5), np.arange(5.0, 9), np.array([0, 0.1, 0, 0.2]), normals(9, 2)
+    factors = 1 + sigma * np.insert(errors, [0, 1], 0, axis=1)
+    expected = real * factors, reactive * factors, factors @ real
+    for found, wanted in zip(vary_loads(real, reactive, sigma, errors), expected, strict=True):
+        assert_allclose(found, wanted)
+
+
+def test_a_unit_with_no_share_keeps_its_output():
+    given, shares = np.array([[1.0, 2, 3]]), np.array([[0, 0.25, 0.75]])
+    assert_array_equal(with_shares(given, shares, np.array([4, np.nan])), [[1, 3, 6], [1, np.nan, np.nan]])
+
+
+def test_moves_toward_limits():
+    values, rows, columns = normals(50, 4), np.arange(1, 40), np.array([3, 0, 3])
+    origin, sign = np.array([1.0, 2, 3]), np.array([-1.0, -1, 1])
+    assert_array_equal(moves(values, rows, columns, origin, sign), ((values[rows][:, columns] - origin) * sign).T)
