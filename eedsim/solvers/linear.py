@@ -12,16 +12,15 @@ steps, and ends at the first whose best solution is within the gap of its bound:
    than the gap; and again if its answer breaks a deferred constraint.
 """
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eedsim._typing import Floats, Integers
 from eedsim.solvers.columns import Columns
+from eedsim.solvers.highs import run_highs
 from eedsim.solvers.programme import Adjustable, Indices, Programme
 
 _COST_SCALE = 1e3  # lifts a tie-break well above HiGHS's tolerance on reduced costs
@@ -162,7 +161,7 @@ class LinearProgramme:
         if self._best is not None and self._last is not None:
             highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it only looks for a first solution
             highs.setSolution(len(self._last), self._whole[: len(self._last)], self._last)
-        _run(highs, branching=True)
+        run_highs(highs, branching=True)
         self.solves, info = self.solves + 1, highs.getInfo()
         self.timed_out |= highs.getModelStatus() == self._highspy.HighsModelStatus.kTimeLimit
         solved = info.primal_solution_status == int(self._highspy.SolutionStatus.kSolutionStatusFeasible)
@@ -183,7 +182,7 @@ class LinearProgramme:
     def _relaxed(self) -> LinearAnswer | None:
         highs = self._highs
         while True:
-            _run(highs, branching=False)
+            run_highs(highs, branching=False)
             self.solves += 1
             if highs.getModelStatus() != self._highspy.HighsModelStatus.kOptimal:
                 return None
@@ -267,19 +266,3 @@ def _sparse(indices: Indices, values: Floats, width: int) -> Any:
 
     used = values != 0
     return csr_array((values[used], indices[used], np.append(0, used.sum(axis=1).cumsum())), (len(used), width))
-
-
-def _run(highs: Any, *, branching: bool) -> None:
-    """In a thread of its own.
-
-    Python notices Ctrl-C only outside HiGHS; and HiGHS refuses a number of threads other than the one that it first
-    ran with in a thread, which another library may have chosen.
-    """
-    stop = threading.Event()
-    if branching:
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(highs.run).result()
-        finally:
-            stop.set()

@@ -8,7 +8,7 @@ import numpy as np
 
 from eedsim._typing import Floats
 from eedsim.solvers.duality import EXCESS_PRICE, Convex, Dual
-from eedsim.solvers.linear import _run
+from eedsim.solvers.highs import run_highs
 from eedsim.solvers.programme import Indices
 
 _SPELL = 2.0  # seconds of the simplex method between two looks for Ctrl-C
@@ -47,7 +47,7 @@ class LinearMaster:
         highs.setOptionValue("presolve", "off")  # or a solve that is cut short would have no multipliers
         while True:
             highs.setOptionValue("time_limit", highs.getRunTime() + min(max(deadline - time.monotonic(), 0), _SPELL))
-            _run(highs, branching=False)
+            run_highs(highs, branching=False)
             if highs.getModelStatus() != self._status.kTimeLimit or time.monotonic() > deadline:
                 break
         solution = highs.getSolution()
@@ -66,7 +66,7 @@ class LinearMaster:
         highs.setOptionValue("mip_rel_gap", _GAP)
         highs.setOptionValue("time_limit", seconds)
         highs.setSolution(len(start), whole[: len(start)], start)
-        _run(highs, branching=True)
+        run_highs(highs, branching=True)
         bound, solution = highs.getInfo().mip_dual_bound, highs.getSolution()
         x = np.array(solution.col_value[: self._size]) if solution.value_valid else None
         searched = highs.getInfo().mip_node_count >= 0 and np.isfinite(bound)
