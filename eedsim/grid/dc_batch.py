@@ -3,8 +3,6 @@
 The loads take their shares of any surplus. With B = L·U the net injections then give the angles, and those the flows.
 """
 
-from typing import Any
-
 import numpy as np
 
 from eedsim._simd import kernel
@@ -27,14 +25,18 @@ class DcBatch:
     """
 
     def __init__(self, topology: Topology, balanced: bool) -> None:
+        from scipy.sparse.linalg import splu
+
         network, dc_flow = topology.network, DcFlow(topology)
         buses, units = len(topology.live), len(topology.unit_bus)
         self.offset = dc_flow.flows(np.zeros(buses))
         self._ends = np.column_stack([topology.from_bus, topology.to_bus])
         self.susceptance = dc_flow.susceptance
         self._shares = network.buses.load_p * topology.live / network.demand * (not balanced)
-        total, self._zero, free = buses + units, buses + units + 1, dc_flow._free
-        factor, self._size = self._factorised(free, buses), self._zero + 1 + len(free)
+        total, self._zero, free = buses + units, buses + units + 1, dc_flow.free
+        # An order for symmetric matrices leaves far fewer steps than the load flow's own.
+        factor = splu(dc_flow.matrix, "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, relax=1, options={"SymmetricMode": True})
+        self._size = self._zero + 1 + len(free)
         self._angle = np.full(buses, self._zero)
         self._angle[free] = self._zero + 1 + factor.perm_c
 
@@ -76,13 +78,3 @@ class DcBatch:
         return kernel("substitution").substitute(
             *given, self._size, self._steps[steps], self._factors[steps], pairs.astype(np.intc), weights
         )
-
-    def _factorised(self, free: Integers, buses: int) -> Any:
-        """In an order for symmetric matrices, which leaves far fewer steps than the load flow's own."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.linalg import splu
-
-        ends = self._ends.astype(np.intc)
-        entries = np.outer(self.susceptance, [1, -1, -1, 1]).ravel(), (ends.repeat(2), np.tile(ends, 2).ravel())
-        matrix = coo_array(entries, (buses, buses)).tocsr()[free][:, free].tocsc()
-        return splu(matrix, "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, relax=1, options={"SymmetricMode": True})

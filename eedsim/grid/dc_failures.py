@@ -18,7 +18,7 @@ class DcFailures:
     def __init__(self, topology: Topology, failing: Integers) -> None:
         self._topology, self._failing, self._before = topology, failing, Ggdf._of(topology, failing)
         dc_flow = DcFlow(topology)
-        self._transfer = np.array([dc_flow.transfer(topology.from_bus[k], topology.to_bus[k]) for k in failing])
+        self._transfer = np.array([dc_flow.transfer(branch) for branch in failing])
 
     def apply(self, flows: Floats, lines: Integers, dispatch: Floats, load_p: Floats | None, outage: Integers) -> None:
         """Change the flows of these lines, for rows of failed branches padded with −1. A split network's are NaN."""

@@ -9,10 +9,15 @@ from eedsim.grid.topology import Topology
 
 
 class DcFlow:
-    """flow = (θ_from − θ_to − shift)/(reactance·ratio), with the slack buses at angle 0 and taking the imbalance."""
+    """flow = (θ_from − θ_to − shift)/(reactance·ratio), with the slack buses at angle 0 and taking the imbalance.
+
+    Attributes:
+        susceptance: Each branch's, in MW a radian.
+        free, matrix: The buses whose angles are unknown, and the susceptance matrix among them.
+    """
 
     def __init__(self, topology: Topology) -> None:
-        from scipy.sparse import csr_array
+        from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
         network, branches = topology.network, topology.network.branches
@@ -20,16 +25,18 @@ class DcFlow:
             raise InputError(f"line {branches.names[branch]} has no reactance, which a DC load flow needs")
         reactance = np.where(branches.in_service, branches.reactance * turns_ratio(branches), np.inf)
         self.susceptance = susceptance = network.base_mva / reactance  # MW/rad
-        rows = np.tile(np.arange(len(branches), dtype=np.intc), 2)
-        ends = np.concatenate([topology.from_bus, topology.to_bus], dtype=np.intc)
-        sign, shape = np.repeat([1.0, -1.0], len(branches)), (len(branches), len(network.buses))
-        incidence = csr_array((sign, (rows, ends)), shape)
-        self._flow_by_angle = csr_array((sign * susceptance[rows], (rows, ends)), shape)
+        self._from, self._to, buses = topology.from_bus, topology.to_bus, len(network.buses)
         self._shift_flow = -susceptance * np.radians(branches.shift)
-        self._fixed = topology.dc_injection().real - network.buses.shunt_p - incidence.T @ self._shift_flow
-        self._free = np.setdiff1d(np.flatnonzero(topology.live), topology.slack_bus)
+        shifted_out = np.bincount(self._from, self._shift_flow, buses) - np.bincount(self._to, self._shift_flow, buses)
+        self._fixed = topology.dc_injection().real - network.buses.shunt_p - shifted_out
+        self.free = np.setdiff1d(np.flatnonzero(topology.live), topology.slack_bus)
+        place = np.full(buses, -1, np.intc)
+        place[self.free] = np.arange(len(self.free))
+        rows, columns = place[[[self._from, self._from, self._to, self._to], [self._from, self._to] * 2]]
+        entries, kept = np.outer([1, -1, -1, 1], susceptance), (rows >= 0) & (columns >= 0) & branches.in_service
+        self.matrix = csc_array((entries[kept], (rows[kept], columns[kept])), (len(self.free),) * 2)
         try:
-            self._factor = splu((incidence.T @ self._flow_by_angle).tocsr()[self._free][:, self._free].tocsc())
+            self._factor = splu(self.matrix)
         except RuntimeError:
             raise InputError("the lines' reactances cancel, so the network has no DC load flow") from None
 
@@ -39,28 +46,34 @@ class DcFlow:
 
     def flows(self, injection: Floats) -> Floats:
         """In MW at each branch's from end, for the same."""
-        return self._flow_by_angle @ self.angles(injection) + self._shift_flow
+        return self._carried(self.angles(injection)) + self._shift_flow
 
     def shift_factors(self, buses: Integers, lines: Integers) -> Floats:
         """The MW on each of these lines for 1 MW from each of these buses to the slack, shape (buses, lines)."""
-        size, by_angle = self._flow_by_angle.shape[1], self._flow_by_angle[lines]
         factors = np.empty((len(buses), len(lines)))
         if len(lines) < len(buses):  # the matrix is symmetric, so solve for whichever are fewer
-            for line in range(len(lines)):
-                factors[:, line] = self._solve(by_angle[[line]].toarray()[0])[buses]
+            for column, line in enumerate(lines):
+                factors[:, column] = self._across(line)[buses] * self.susceptance[line]
         else:
             for row, bus in enumerate(buses):
-                factors[row] = by_angle @ self._solve(np.eye(1, size, bus)[0])
+                factors[row] = self._carried(self._solve(np.eye(1, len(self._fixed), bus)[0]))[lines]
         return factors
 
-    def transfer(self, source: int, sink: int) -> Floats:
-        """The MW on each branch for 1 MW from one bus to another."""
-        injection = np.zeros(self._flow_by_angle.shape[1])
-        injection[source] += 1
-        injection[sink] -= 1
-        return self._flow_by_angle @ self._solve(injection)
+    def transfer(self, branch: int) -> Floats:
+        """The MW on each branch for 1 MW from this one's from bus to its to bus."""
+        return self._carried(self._across(branch))
+
+    def _across(self, branch: int) -> Floats:
+        """The angles for that transfer."""
+        injection = np.zeros(len(self._fixed))
+        injection[self._from[branch]] += 1
+        injection[self._to[branch]] -= 1
+        return self._solve(injection)
+
+    def _carried(self, angles: Floats) -> Floats:
+        return self.susceptance * (angles[self._from] - angles[self._to])
 
     def _solve(self, injection: Floats) -> Floats:
         angles = np.zeros(len(injection))
-        angles[self._free] = self._factor.solve(injection[self._free])
+        angles[self.free] = self._factor.solve(injection[self.free])
         return angles

@@ -119,10 +119,10 @@ class DcOutages(Outages):
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Integers]:
         """The factors, of shape (lines, outages), and what worst_flows needs to pass over most of them."""
-        listed, topology = self.contingencies, self.contingencies.topology
+        listed = self.contingencies
         factors = np.empty((len(listed.lines), len(listed)))
         for outage, branch in enumerate(listed.branches.tolist()):
-            shares = self._dc_flow.transfer(topology.from_bus[branch], topology.to_bus[branch])
+            shares = self._dc_flow.transfer(branch)
             if abs(elsewhere := 1 - shares[branch]) < _SINGULAR:
                 raise InputError(f"without {listed.label(outage)} the reactances cancel, so there is no DC load flow")
             shares[branch] = -elsewhere
