@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from eedsim._kernels.products import row_sums
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.formulation.offers import Offers
 
@@ -30,6 +31,10 @@ class Market(NamedTuple):
         surplus, bound = np.maximum(-given.load_p, 0), np.flatnonzero((given.lower > 0).any(axis=0))
         np.add.at(surplus.T, self.unit_node[bound], np.maximum(given.lower[:, bound], 0).T)
         return np.maximum(given.load_p[:, self.nodes[0]], 0), surplus[:, self.nodes[1]]
+
+    def mean_price(self, prices: Floats) -> Floats:
+        """From the nodes' multipliers. Beyond the shed price they are mostly arbitrary, as where nothing can move."""
+        return row_sums(prices.clip(-self.shed_price, self.shed_price) * self.weights)
 
 
 class Cuts(NamedTuple):

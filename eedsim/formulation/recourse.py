@@ -20,6 +20,7 @@ _WITH_LOAD_FLOW = Settings(dual=1e-6, complementarity=1e-7)  # costs are then ri
 _WITHOUT = Settings(dual=1e-9, complementarity=1e-12)  # an iteration is cheap, and exact enough for a tie-break
 _ISLAND_DAMPING = 1e-6  # on every angle, since an island that an outage cuts off has no reference
 _LEFT_BY_BARRIER = 1e-6  # p.u.; what is shed at a node is none up to this, and all of its load within this
+_DELIVERED = 0.5  # of a unit's first MW, at the least under any Kron coefficients that make sense
 _PILOTS = 16
 _BOUNDS_A_PIECE, _FEWEST_ROWS = 1 << 21, 32  # 16 MB, unless that would leave SIMD lanes idle
 
@@ -85,8 +86,9 @@ class Recourse:
         if self._flows is not None:
             binding = self._flows.binding(values["limits"], given.closed)
             controls = found["controls"].reshape(len(given), 2, -1) * [[1], [base]]
-        output, price = (base * found["output"]).clip(given.lower, given.upper), prices * self._market.weights
-        return Dispatches(solved, output, shed, surplus, price.sum(axis=1), base * found["further"], binding, controls)
+        output = (base * found["output"]).clip(given.lower, given.upper.clip(0))  # a dead island feeds no unit either
+        price = self._market.mean_price(prices)
+        return Dispatches(solved, output, shed, surplus, price, base * found["further"], binding, controls)
 
     def _add_offers(self) -> Indices:
         """Their variables. A unit with one offer has its own; the output of any other is tied to their sum."""
@@ -136,6 +138,13 @@ class Recourse:
         table[: len(curved), :-2], table[len(curved) :, -2:].T[:] = polynomial[curved], (scale / base, rate * base)
         return Separable(cost, self._offer[np.append(curved, offer)], table)
 
+    def _demand(self, given: Conditions) -> Floats:
+        """Less any Kron loss that the units cannot cover, as its constant term when all have failed."""
+        demand = given.load_p.sum(axis=1)
+        if self._f.grid.losses != "kron" or (kron := self._f.case.kron) is None:
+            return demand
+        return demand - (kron.const - given.upper.clip(0).sum(axis=1) * _DELIVERED).clip(0)
+
     def _family(self, given: Conditions, cut_bounds: Floats) -> Family:
         market, offers, base = self._market, self._market.offers, self._f.base
         bounds, relief = self._template[:, np.newaxis].repeat(len(given), 1), market.relief(given)
@@ -143,7 +152,7 @@ class Recourse:
         bounds[1][:, np.concatenate(self._relief)] = np.hstack(relief) / base
         bounds[..., np.append(self._rows, self._further)] = cut_bounds / base
         if "balance" in self._read:
-            bounds[..., self._read["balance"]] = given.load_p.sum(axis=1, keepdims=True) / base
+            bounds[..., self._read["balance"]] = self._demand(given)[:, np.newaxis] / base
         if self._flows is None:
             return Family(bounds[0], bounds[1], np.empty((len(given), 0), bool))
         if (dead := self._flows.dead_buses(given)).any():

@@ -90,6 +90,33 @@ def test_the_price_is_the_slope_of_the_least_cost(tmp_path):
     assert max(slopes) > SHED_COST / 2
 
 
+@pytest.mark.parametrize("prices", [None, {"emission": 100}], ids=["active set", "interior point"])
+def test_the_price_of_a_sample_in_which_nothing_can_move(prices, tmp_path):
+    """With no load every minimum is surplus, so 1 MW of load saves the shed cost."""
+    problem = eed.Problem(eed.load_case("ieee30"), **DC, prices=prices)
+    _, (one, _) = sampled(problem, eed.Uncertainty(load_p=[0, 283.4]), tmp_path, None)
+    assert (one.of["surplus"], one.of["price"]) == pytest.approx((problem.lower.sum(), -SHED_COST))
+
+
+def test_kron_losses_and_failures_that_split_nothing(tmp_path):
+    """They are those of a case in which the branch is out from the start."""
+    case, options = eed.load_case("ieee30"), {"losses": "kron", "security": "ggdf"}
+    lost = np.array(case.network.branches.names) == "6-8"
+    _, (one,) = sampled(eed.Problem(case, **options), eed.Uncertainty(line_outages=1.0 * lost), tmp_path, 1)
+    network = case.network.replace(branches=case.network.branches.replace(in_service=~lost))
+    assert one.binding.any()
+    assert one.total == pytest.approx(by_slsqp_with_kron(eed.Problem(case.replace(network=network), **options), one))
+
+
+def test_a_dead_ac_island_feeds_no_dispatchable_load(tmp_path):
+    case = awkward_case()
+    pump = np.arange(9) == 4
+    limits = {"p_min": np.where(pump, -9, case.fleet.p_min), "p_max": np.where(pump, -2, case.fleet.p_max)}
+    problem = eed.Problem(case.replace(fleet=case.fleet.replace(**limits)))
+    _, (one,) = sampled(problem, eed.Uncertainty(outages=1.0 * ~pump), tmp_path, 1)
+    assert (one.gen_p[4], one.of["loss"], one.of["unserved"]) == pytest.approx((0, 0, case.demand), abs=1e-6)
+
+
 @pytest.mark.parametrize("options", [{"losses": "kron"}, {"losses": "none", "prices": {"emission": 3000}}])
 def test_kron_losses_and_exponential_curves_agree_with_slsqp(options, tmp_path):
     problem = eed.Problem(eed.load_case("ieee30"), **options)

@@ -159,6 +159,9 @@ def test_a_sample_with_no_dispatch_is_counted_and_told(tmp_path):
         ("ieee30", {"objectives": "loss"}, {}, {}, "the first objective is 'loss'"),
         ("ieee30", {"contingencies": "6-8"}, {}, {}, 'contingencies only under security="ggdf"'),
         ("ieee30", {"contingencies": "6-8", "security": "ggdf"}, {"line_outages": 0.1}, {}, "line_outages=0"),
+        ("ieee30", {"security": "ggdf"}, {"line_outages": 0.1}, {}, 'losses="ac" with security="ggdf" cannot balance'),
+        ("ieee30", {"losses": "kron", "security": "ggdf"}, {"line_outages": 0.1}, {}, "may split the network"),
+        ("ieee30", {"losses": "none", "security": "ac"}, {"line_outages": 0.1}, {}, "with an AC load flow cannot"),
         ("ieee30", {}, {"generation": 0.1}, {}, "uncertainty's generation: it chooses the outputs itself"),
         ("ieee30", {}, {"coefficients": 0.1}, {}, "uncertainty's coefficients"),
         ("ieee30", {}, {}, {"shed_cost": 0}, "shed_cost is 0"),
@@ -173,10 +176,33 @@ def test_what_is_not_modelled_is_refused_by_name(name, options, noise, given, me
 
 
 def test_failing_branches_without_a_network_model_get_a_notice():
-    with pytest.warns(eed.EedsimWarning, match="the model has no network"):
+    with pytest.warns(eed.EedsimWarning, match="the problem has no flows"):
         eed.redispatch(
             eed.Problem(eed.load_case("ieee30"), losses="none"), eed.Uncertainty(line_outages=0.1), samples=1
         )
+
+
+def test_a_shed_cost_below_a_unit_s_gets_a_notice():
+    problem = plant(100, 0, [60, 100], [[0, 10, 0], [0, 20, 0.1]])
+    with pytest.warns(eed.EedsimWarning, match="shed_cost is 25, but the last MW of unit G2 costs 39.99"):
+        assert eed.redispatch(problem, eed.Uncertainty(), samples=1, shed_cost=25).mean["unserved"] == pytest.approx(15)
+    assert eed.redispatch(problem, eed.Uncertainty(), samples=1, shed_cost=41).loss_of_load == 0
+
+
+@pytest.mark.parametrize("available", [0.0, 0.05])
+def test_units_that_cannot_cover_the_constant_kron_loss_lose_the_load(available):
+    problem = eed.Problem(eed.load_case("ieee30"), losses="kron")
+    stats = eed.redispatch(problem, eed.Uncertainty(outages=[0, 1, 1, 1, 1, 1], availability={"G1": [available]}))
+    assert (stats.diverged, stats.loss_of_load) == (0, 1)
+    assert stats.mean["unserved"] == pytest.approx(283.4, abs=available + 1e-4)
+
+
+def test_shedding_under_own_reactive_loads_gets_a_notice():
+    problem = eed.Problem(eed.load_case("ieee30"))
+    loads = problem.case.network.buses.load_p[np.newaxis]
+    assert eed.redispatch(problem, eed.Uncertainty(load_p=loads, load_q=0 * loads)).loss_of_load == 0
+    with pytest.warns(eed.EedsimWarning, match="power factor in the case"):
+        eed.redispatch(problem, eed.Uncertainty(load_p=2 * loads, load_q=0 * loads))
 
 
 def test_the_command_and_the_plot_show_the_library_s_figures(capsys):

@@ -48,9 +48,7 @@ class QuadraticRecourse:
             shed, surplus = np.zeros((2, *given.load_p.shape))
             x[again], *relief = np.split(whole, [self._plain, self._plain + len(shed_at)], axis=1)
             shed[np.ix_(again, shed_at)], surplus[np.ix_(again, surplus_at)] = relief
-            price[again] = row_sums(
-                np.minimum(-product(multipliers, self._by_node), market.shed_price) * market.weights
-            )
+            price[again] = market.mean_price(-product(multipliers, self._by_node))
         found = Dispatches(solved, market.offers.joined(x[:, :offers]), shed, surplus, price, x[:, offers:])
         if not len(left := np.flatnonzero(~solved)):
             return found

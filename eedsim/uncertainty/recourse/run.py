@@ -68,8 +68,6 @@ def redispatch(
         keep_samples=store is not None,
         shed_cost=check_number("shed_cost", shed_cost, 0, open_low=True),
     )
-    if len(simulation.sampler.failures.branches) and not simulation.branches_fail:
-        notify('branches may fail, but the model has no network, so that has no effect: pass security="ggdf"')
     no_schedule = np.empty((1, 0))
     gathered = gather(
         simulation,
@@ -81,8 +79,11 @@ def redispatch(
         progress=progress,
     )
     result = RedispatchResult(simulation, gathered)
+    with_flow = parts_of(problem).grid.flow_solver is not None
+    if result.loss_of_load > 0 and with_flow and uncertainty.load_q is not None:
+        notify("load that is shed relieves reactive load at its bus's power factor in the case, not at that of load_q")
     if result.diverged:
-        fixed = parts_of(problem).grid.flow_solver is not None and problem.setpoints == "fixed"
+        fixed = with_flow and problem.setpoints == "fixed"
         notify(
             f"for {result.diverged:,} of {result.samples:,} samples no dispatch was found that holds the limits, even "
             "with shedding: they are left out of the statistics, loss of load included" + FIXED_HINT * fixed

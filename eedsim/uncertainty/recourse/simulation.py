@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._kernels.products import product, row_sums
+from eedsim._kernels.products import row_sums
 from eedsim._typing import Flags, Floats, Integers
-from eedsim.errors import InputError, quietly
+from eedsim.errors import InputError, notify, quietly
 from eedsim.formulation import Conditions, Dispatches, Market, Offers, SupplyCurves
-from eedsim.grid import BALANCE_TOLERANCE, State, Topology
+from eedsim.grid import BALANCE_TOLERANCE, GridModel, State, Topology
 from eedsim.problem import CurveSet, Objective, ObjectiveSet, Problem, parts_of, primary_objective
+from eedsim.uncertainty.failures import report_unseen_branches, running_values
 from eedsim.uncertainty.recourse.dispatcher import Dispatcher
 from eedsim.uncertainty.sampler import Sampler, Scenarios, branch_flags
 from eedsim.uncertainty.simulation import Judgement, Simulation
@@ -19,6 +20,7 @@ _PILOT_STREAM, _PILOT_SAMPLES = 2, 128
 _BUSES_A_BLOCK = 1 << 17  # under a load flow: under half a second, for Ctrl-C and the progress bar
 _FEWEST_ROWS = 32  # fewer would leave SIMD lanes idle
 _MOST_SHED_PRICE = 1e8  # times the units' typical price, which would be lost in rounding beside more
+_LAST_STRETCH = 1e-3  # of a unit's range, over which its highest marginal cost is taken
 _ONE_SIGN = 0.1  # the greatest σ at which a normal error never turns a load's sign
 
 
@@ -44,12 +46,8 @@ class Redispatching(Simulation):
             rows = 1 << (_BUSES_A_BLOCK // len(grid.topology.live)).bit_length()
             self.block_rows = min(self.block_rows, max(rows, _FEWEST_ROWS))
         self.sampler = Sampler(problem, uncertainty, np.empty(0, np.intp))
-        self.branches_fail = grid.topology is not None and len(self.sampler.failures.branches) > 0
-        if self.branches_fail and grid.outages is not None:
-            raise InputError(
-                "redispatch cannot hold contingencies in a network that has already lost branches: "
-                "leave out contingencies, or pass line_outages=0"
-            )
+        _check_failing_branches(grid, self.sampler.failures.branches)
+        self.slow = self._with_flow or len(self.sampler.failures.branches) > 0
         pilot = self.sampler.draw(seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
         others = [name for name in case.fleet.curves if name != minimised]
         available = np.full((1, len(case.fleet)), np.inf) if pilot.available is None else pilot.available
@@ -59,8 +57,7 @@ class Redispatching(Simulation):
 
         own = [item for item in chosen.chosen if isinstance(item, Objective)]
         self._reported = ObjectiveSet(case, [minimised, *others, *own], chosen.prices)
-        at_rest = self._reported.of_curves(self._reported.curves.by_unit(np.zeros((1, len(case.fleet)))))
-        self._at_rest = np.ascontiguousarray(at_rest[0].T)
+        _report_cheap_shedding(curves.problem, shed_cost)
         self.units = dict(zip(self._reported.names, self._reported.units, strict=True))
         further = dict.fromkeys(["loss"] * (problem.losses != "none") + ["unserved", "surplus", "curtailed"], "MW")
         further["price"] = _per_megawatt(self.units[minimised])
@@ -80,7 +77,7 @@ class Redispatching(Simulation):
         if scenarios.available is not None:
             curtailed = row_sums(np.where(np.isfinite(scenarios.available), given.upper - found.output, 0))
         shed, surplus, curtailed = (np.where(part > BALANCE_TOLERANCE, part, 0) for part in (shed, surplus, curtailed))
-        objectives = self._objectives(found.output, scenarios.failed)
+        objectives = running_values(self._reported, found.output, State(nothing), scenarios)
         values = np.column_stack([objectives, *loss, shed, surplus, curtailed, found.price * self._scale])
         valid = found.solved & np.isfinite(row_sums(values))
         events: dict[str, Any] = {"loss_of_load": np.count_nonzero(shed[valid])}
@@ -130,11 +127,6 @@ class Redispatching(Simulation):
         weights = loads.clip(0) if (loads > 0).any() else topology.live
         return Market(offers, shed_cost / offers.scale, topology.unit_bus, weights / weights.sum(), nodes)
 
-    def _objectives(self, output: Floats, failed: Flags | None) -> Floats:
-        """A unit that has failed pays nothing, not even its constant term."""
-        values = self._reported.values(output, State(np.zeros(len(output))))
-        return values if failed is None else values - product(failed.astype(np.float64), self._at_rest)
-
     def _stored(self, found: Dispatches, given: Conditions, valid: Flags, binding: Flags | None) -> dict[str, Any]:
         columns = {"gen_p": found.output}
         if self._topology is not None:
@@ -159,6 +151,38 @@ def _single_objective(problem: Problem) -> Problem:
     if problem.security == "none":  # lines were then monitored only for the security objective
         options["monitored"] = None
     return quietly(lambda: Problem(problem.case, **options))
+
+
+def _check_failing_branches(grid: GridModel, failing: Integers) -> None:
+    report_unseen_branches(grid, failing)
+    if grid.topology is None or not len(failing):
+        return
+    if grid.outages is not None:
+        raise InputError(
+            "redispatch cannot hold contingencies in a network that has already lost branches: "
+            "leave out contingencies, or pass line_outages=0"
+        )
+    # Other models put the losses, or their error, on all the loads or on the slack bus, across any split.
+    by_island = grid.security != "ggdf" if grid.losses == "ac" else grid.losses == "none" and grid.flow_solver is None
+    if not by_island and grid.topology.splits(failing[np.newaxis])[0]:
+        flows = 'security="ggdf"' if grid.security == "ggdf" and grid.losses != "none" else "an AC load flow"
+        raise InputError(
+            f'failing branches may split the network, and losses="{grid.losses}" with {flows} cannot balance each '
+            'island by itself: use DC flows alone (losses="none", security="ggdf"), AC flows alone (losses="ac", '
+            'security="ac"), or line_outages=0'
+        )
+
+
+def _report_cheap_shedding(problem: Problem, shed_cost: float) -> None:
+    """For a problem with one objective."""
+    objective, stretch = parts_of(problem).objectives, _LAST_STRETCH * (problem.upper - problem.lower)
+    top, below = objective.of_curves(objective.curves.by_unit(np.array([problem.upper, problem.upper - stretch])))[:, 0]
+    slope = (top - below) / np.where(stretch > 0, stretch, np.inf)
+    if slope[unit := slope.argmax()] > shed_cost:
+        notify(
+            f"shed_cost is {shed_cost:g}, but the last MW of unit {problem.case.fleet.names[unit]} costs "
+            f"{slope[unit]:.4g}: load is shed while there is power to spare, and that counts as loss of load"
+        )
 
 
 def _upper_limits(problem: Problem, uncertainty: Uncertainty) -> Floats:
