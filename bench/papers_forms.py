@@ -8,7 +8,7 @@ FORMS = {
     "EpsilonGA": {"elite_share": 0, "selection": ops.RandomWeightRoulette(scaled=False)},
     "MODE": {"archived": "survivors"},
     "MOPSO": {"velocity": "computed"},
-    "BSA": {"history": "redrawn", "trial": ops.BacktrackingTrial(amplitude="uniform")},
+    "BSA": {"historical": "redrawn", "trial": ops.BacktrackingTrial(amplitude="uniform")},
     "NSGA2": {"duplicates": "equal"},
     "SPEA": {"archive": eed.ClusteredArchive(25, keep_ends=False)},
     "EpsilonConstraint": {"spacing": "caps"},

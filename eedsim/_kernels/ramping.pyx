@@ -5,7 +5,8 @@ beyond them, and the next sweep, which runs the other way, draws the earlier per
 prepared for as many periods ahead as it needs. The last sweep keeps to the ramps, and leaves any imbalance.
 
 A store's limits on energy are homogeneous in its outputs. So scaling down the larger of its intake and its delivery
-makes it end as it began, and scaling down both makes it fit. What the units cannot meet, the stores are asked for.
+makes it end as it began, and scaling down both makes it fit. One with an initial level is cut back in
+each period in which it would run full or empty. What the units cannot meet, the stores are asked for.
 """
 
 cimport cython
@@ -56,11 +57,12 @@ cdef class Ramping:
 
         Args:
             outputs, storage, need: Shapes (rows, periods, units), (rows, periods, stores) and (rows, periods).
-            stores: Shape (stores, 3): the power, the energy in MW·periods, and the efficiency each way.
+            stores: Shape (stores, 4): the power, the energy in MW·periods, the efficiency each way, and the initial
+                level in MW·periods or NaN.
         """
         cdef Py_ssize_t r, t, k, attempt, rows = outputs.shape[0], count = stores.shape[0]
         if (
-            (outputs.shape[1], outputs.shape[2], stores.shape[1]) != (self.periods, self.units, 3)
+            (outputs.shape[1], outputs.shape[2], stores.shape[1]) != (self.periods, self.units, 4)
             or (storage.shape[0], storage.shape[1], storage.shape[2]) != (rows, self.periods, count)
             or (need.shape[0], need.shape[1]) != (rows, self.periods)
         ):
@@ -89,7 +91,10 @@ cdef class Ramping:
                     for k in range(count):
                         if attempt:  # for more each time, since a store's own limits take some of it back
                             ask(&storage[r, 0, k], self.periods, count, &missing[0], attempt * stores[k, 0] / power)
-                        fit_store(&storage[r, 0, k], self.periods, count, stores[k, 0], stores[k, 1], stores[k, 2])
+                        if isfinite(stores[k, 3]):
+                            cut_back(&storage[r, 0, k], self.periods, count, &stores[k, 0])
+                        else:
+                            fit_store(&storage[r, 0, k], self.periods, count, stores[k, 0], stores[k, 1], stores[k, 2])
                         for t in range(self.periods):
                             demand[t] -= storage[r, t, k]
                     if self.sweep(&row, &outputs[r, 0, 0], &demand[0], &missing[0]):
@@ -145,6 +150,15 @@ cdef void ask(double* given, Py_ssize_t periods, Py_ssize_t stride, const double
         balanced += missing[t] == 0
     for t in range(periods):
         given[t * stride] += share * (missing[t] if missing[t] != 0 else -total / balanced)
+
+
+cdef void cut_back(double* given, Py_ssize_t periods, Py_ssize_t stride, const double* store) noexcept nogil:
+    cdef Py_ssize_t t
+    cdef double power = store[0], energy = store[1], efficiency = store[2], level = store[3], p
+    for t in range(periods):
+        p = min(max(given[t * stride], -power, (level - energy) / efficiency), power, level * efficiency)
+        given[t * stride] = p
+        level = min(max(level - (p / efficiency if p > 0 else p * efficiency), 0.0), energy)
 
 
 cdef void fit_store(

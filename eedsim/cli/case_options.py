@@ -113,12 +113,17 @@ def read_case(arguments: Namespace, run: Result | None) -> Case:
     return load_case(arguments.case if run is None else run.problem.case, **case_settings(arguments))
 
 
-def read_problem(arguments: Namespace, run: Result | None, case: Case | None = None) -> Problem:
+def read_problem(arguments: Namespace, run: Result | None) -> Problem:
     """Flags change a stored run's model. Its uncertainty or its periods are left to the commands that use them."""
+    options = model_options(arguments, run)
+    return Problem(read_case(arguments, run), **options)
+
+
+def model_options(arguments: Namespace, run: Result | None) -> dict[str, Any]:
     stored = {} if run is None else run.problem.options
     options = values.given(arguments, *MODEL_FLAGS)
     if prices := options.pop("price", None):
         if len(dict(prices)) < len(set(prices)):
             raise InputError("--price gives two prices for one curve")
         options["prices"] = stored.get("prices", {}) | dict(prices)
-    return Problem(read_case(arguments, run) if case is None else case, **stored | options)
+    return stored | options

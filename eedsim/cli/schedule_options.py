@@ -60,14 +60,18 @@ def read_schedule(arguments: Namespace, run: Result | None, earlier: Result | No
     source = arguments.case if run is None else run.problem.case
     case, origin = load_scheduled_case(source, **case_options.case_settings(arguments))
     model = Namespace(**vars(arguments) | origin.options(values.given(arguments, *case_options.MODEL_FLAGS)))
-    return over_periods(arguments, case_options.read_problem(model, run, case), earlier or run, origin)
+    return _built(arguments, case, case_options.model_options(model, run), earlier or run, origin)
 
 
-def over_periods(
-    arguments: Namespace, problem: Problem, run: Result | None, origin: Origin | None = None
+def over_periods(arguments: Namespace, problem: Problem, run: Result | None) -> ScheduleProblem:
+    return _built(arguments, problem, {}, run, Origin())
+
+
+def _built(
+    arguments: Namespace, given: Case | Problem, model: dict[str, Any], run: Result | None, origin: Origin
 ) -> ScheduleProblem:
     stored = run.problem.settings if run is not None and isinstance(run.problem, ScheduleProblem) else {}
-    return build_schedule(problem, origin or Origin(), **stored | values.given(arguments, *FLAGS))
+    return build_schedule(given, model, origin, **stored | values.given(arguments, *FLAGS))
 
 
 def _store(text: str) -> Storage:

@@ -22,8 +22,8 @@ def add_commitment(f: Formulation, switching: Switching) -> None:
         programme.add_constant(f.objectives[cost], (price * (switching.changes(f.on) > 0)).sum())
         return
     output, upper = f.output[:, switching.units], f.horizon.upper[:, switching.units]
-    zero = np.zeros(output.shape)
-    on = f.named["on"] = programme.add_variables(zero, upper > 0, whole=True)
+    zero, held_on = np.zeros(output.shape), f.horizon.lower[:, switching.units] > 0
+    on = f.named["on"] = programme.add_variables(zero + held_on, upper > 0, whole=True)
     start, stop = f.named["start"], f.named["stop"] = [programme.add_variables(zero, 1) for _ in range(2)]
     programme.add_linear(f.objectives[cost], start, price)
 

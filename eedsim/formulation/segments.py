@@ -119,7 +119,7 @@ class Segments:
     def _tabulate(self, curves: CurveSet, rows: Integers, frequency: Floats) -> None:
         terms, middle, origin = curves.coefficients[:, rows], self.ends.mean(axis=0), curves.origin[rows]
         self.table = table = np.ascontiguousarray(terms)
-        piecewise, exp_scale, exp_rate = terms[..., -1].copy(), terms[..., -3].copy(), terms[..., -2].copy()
+        exp_scale, exp_rate = terms[..., -3].copy(), terms[..., -2].copy()
         table[..., AMPLITUDE] = self.ripple * np.sign(np.sin(frequency * (middle - origin)))
         table[..., FREQUENCY], table[..., ORIGIN], table[..., EXP_SCALE], table[..., EXP_RATE] = (
             frequency,
@@ -127,13 +127,7 @@ class Segments:
             exp_scale,
             exp_rate,
         )
-        for curve, flags in enumerate(piecewise):
-            for row, group in itertools.groupby(np.flatnonzero(flags).tolist(), rows.__getitem__):
-                own, points = list(group), curves.breakpoints[curve][row]
-                piece = np.searchsorted(points[1:-1, 0], middle[own])
-                run, rise = (points[piece + 1] - points[piece]).T
-                table[curve, own, 0] += points[piece, 1] - points[piece, 0] * rise / run
-                table[curve, own, 1] += rise / run
+        table[..., :2] += curves.straight_pieces(rows, middle)
 
     def _measure_knots(self) -> None:
         """How each objective's slope rises or falls from one segment of a unit to the next."""

@@ -6,6 +6,7 @@ from eedsim.grid.contingencies import Contingencies, OutageNames
 from eedsim.grid.dc_batch import DcBatch
 from eedsim.grid.dc_outages import DcOutages, OutageRows
 from eedsim.grid.flow_result import FlowStatus, PowerFlowResult
+from eedsim.grid.flow_solver import Flows
 from eedsim.grid.ggdf import Ggdf
 from eedsim.grid.grid_model import GridModel
 from eedsim.grid.limits import BALANCE_TOLERANCE, LIMIT_TOLERANCE, Limits, State, margin
@@ -24,6 +25,7 @@ __all__ = [
     "DcBatch",
     "DcOutages",
     "FlowStatus",
+    "Flows",
     "Ggdf",
     "GridModel",
     "Limits",

@@ -1,5 +1,6 @@
 """What an optimizer sees: bounds, a repair and an evaluation."""
 
+from eedsim.problem.adjusting import adjusted
 from eedsim.problem.audit import Audit, Breach, unit_breaches
 from eedsim.problem.constraints import constraint_values
 from eedsim.problem.curves import CurveSet
@@ -13,7 +14,7 @@ from eedsim.problem.problem import FIXED_HINT, Problem, remedy_for
 from eedsim.problem.schedule.audit import ScheduleAudit
 from eedsim.problem.schedule.inputs import checked_available, checked_load, compare_times
 from eedsim.problem.schedule.problem import ScheduleProblem, require_one_period
-from eedsim.problem.searching import dispatch_of, posed, search_space
+from eedsim.problem.searching import dispatch_of, posed, repair_shares_flows, repaired_and_evaluated, search_space
 from eedsim.problem.unheld import UNHELD_LIMITS, notify_of_unheld_limits
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "ScheduleProblem",
     "Stores",
     "Switching",
+    "adjusted",
     "carried",
     "checked_available",
     "checked_load",
@@ -46,6 +48,8 @@ __all__ = [
     "posed",
     "primary_objective",
     "remedy_for",
+    "repair_shares_flows",
+    "repaired_and_evaluated",
     "require_one_period",
     "search_space",
     "unit_breaches",

@@ -11,7 +11,7 @@ from eedsim._kernels.feasibility import total_violation
 from eedsim._kernels.products import row_sums
 from eedsim._typing import Floats, HasDispatch
 from eedsim.errors import InfeasibleError, InputError, quietly
-from eedsim.grid import BALANCE_TOLERANCE, GridModel, LineNames, OutageNames, exact_names
+from eedsim.grid import BALANCE_TOLERANCE, GridModel, LineNames, OutageNames, State, exact_names
 from eedsim.model import Case
 from eedsim.problem.audit import (
     Audit,
@@ -161,8 +161,10 @@ class Problem:
                 out is the file's. Of several units on a bus the last one's voltage counts.
         """
         outputs, setpoints = self._encoding.split(self._encoding.pack(dispatch, controls))
+        return self._evaluation(outputs, self._grid.state(outputs, setpoints=setpoints), controls)
+
+    def _evaluation(self, outputs: Floats, state: State, controls: Controls | None = None) -> Evaluation:
         grid = self._grid
-        state = grid.state(outputs, setpoints=setpoints)
         objectives = self._objectives.values(outputs, state)
         violation, beyond = self._ranges.tolerant.distance(outputs), grid.violation(state)
         if controls and (stated := self._stated_reactive(controls, len(outputs))) is not None:

@@ -67,7 +67,7 @@ def gather(
                 yield Task(number, schedule, pilot.centre, pilot.scale, blocks)
 
     if executor is None:
-        partials = map_threads(simulation, tasks(_BLOCKS_FOR_A_THREAD), thread_count(threads))
+        partials = map_threads(simulation, tasks(1 if simulation.slow else _BLOCKS_FOR_A_THREAD), thread_count(threads))
     else:
         require_type("executor", executor, Executor)
         # Samples that travel back are bulky, so then fewer are under way.

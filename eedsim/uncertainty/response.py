@@ -17,6 +17,7 @@ from eedsim._typing import Flags, Floats
 from eedsim.errors import InputError
 from eedsim.grid import BALANCE_TOLERANCE, GridModel, State
 from eedsim.problem import Problem, parts_of
+from eedsim.uncertainty.failures import running_values
 from eedsim.uncertainty.sampler import Scenarios
 from eedsim.uncertainty.uncertainty import Uncertainty
 
@@ -134,15 +135,7 @@ class Response:
         return Shared(with_shares(planned, shares, scenarios.demand + loss - row_sums(planned)), shares, None)
 
     def objectives(self, output: Floats, state: State, scenarios: Scenarios) -> Floats:
-        """A unit on forced outage adds nothing, not even its constant terms."""
-        objectives = parts_of(self._problem).objectives
-        values = objectives.values(output, state, scenarios.coefficients)
-        if scenarios.failed is not None:
-            rows = 1 if scenarios.coefficients is None else len(output)
-            idle = objectives.of_curves(objectives.curves.by_unit(np.zeros_like(output[:rows]), scenarios.coefficients))
-            for column in range(values.shape[1]):
-                values[:, column] -= row_sums(np.where(scenarios.failed, idle[:, column], 0))
-        return values
+        return running_values(parts_of(self._problem).objectives, output, state, scenarios)
 
     def _shares_in(self, scenarios: Scenarios) -> Floats:
         """Those of the units that have not tripped, in one row or one a scenario."""

@@ -109,10 +109,12 @@ class Simulation(ABC):
         settings: The subclass's own keyword arguments, which a SampleFile records.
         sampler: Set by the subclass, like the next.
         units: The unit of measure of each quantity, by name.
+        slow: Whether a block may take a second, so that a task should have few and Ctrl-C need not wait.
     """
 
     sampler: Sampler
     units: dict[str, str]
+    slow = False
 
     def __init__(
         self, problem: Problem, uncertainty: Uncertainty, samples: int, seed: int, keep_samples: bool, **settings: Any

@@ -7,9 +7,9 @@ import numpy as np
 from eedsim._kernels.products import excess, row_sums
 from eedsim._kernels.statistics import count_outside
 from eedsim._typing import Flags, Floats, Integers
-from eedsim.errors import notify
 from eedsim.grid import BALANCE_TOLERANCE, LIMIT_TOLERANCE, GridModel, margin
 from eedsim.problem import Problem, parts_of
+from eedsim.uncertainty.failures import report_unseen_branches
 from eedsim.uncertainty.response import Outcome, Response
 from eedsim.uncertainty.sampler import Sampler, Scenarios
 
@@ -23,8 +23,7 @@ def sampling_grid(problem: Problem, sampler: Sampler, *, with_lines: bool, with_
     grid = parts_of(problem).grid.for_sampling(
         _FLOW_TOLERANCE, with_lines=with_lines or with_limits, with_limits=with_limits, failing=failing
     )
-    if len(failing) and grid.topology is None:
-        notify('branch failures have no effect, since the problem has no flows: choose losses="ac" or security="ggdf"')
+    report_unseen_branches(grid, failing)
     return grid
 
 

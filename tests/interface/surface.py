@@ -43,6 +43,7 @@ RETURNED_ONLY = {
     "Proof",
     "RedispatchResult",
     "Run",
+    "ScheduleAudit",
     "StudyResults",
 }
 INTRODUCTION = """# API reference

@@ -1,5 +1,7 @@
 """N-1 security under the AC load flow."""
 
+import re
+
 import numpy as np
 import pytest
 from operable import GRIDS, assert_operable, controls_of, two_islands
@@ -130,6 +132,19 @@ def test_the_least_emergency_would_do_and_less_would_not(name, options):
     assert len(solved(caught.value.emergency)) == 1
     with pytest.raises(eed.InfeasibleError, match=f"emergency={caught.value.emergency}"):
         solved(caught.value.emergency - 2e-4)
+
+
+def test_a_search_that_runs_out_of_time_gives_a_bound(monkeypatch):
+    def failure():
+        with pytest.raises(eed.InfeasibleError) as caught:
+            eed.solve(secured(pglib_case("case118_ieee"), emergency=0.5), points=1)
+        return caught.value, float(re.search(r"at best, (\S+) %", str(caught.value))[1])
+
+    _, least = failure()
+    monkeypatch.setattr("eedsim.optimizers.exact.diagnosis._SECONDS", 0)
+    error, bound = failure()
+    assert (error.emergency, "too slow to finish" in str(error)) == (None, True)
+    assert 100 < bound <= least
 
 
 def test_an_outage_with_no_load_flow_is_named():

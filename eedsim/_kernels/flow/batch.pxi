@@ -7,7 +7,7 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 cdef enum:
     MOST_COMPENSATED = 8  # lost branches; their cost grows with the square of their number, and Newton's does not
 
-cdef double CLOSE = 0.01  # the share of its first squared mismatch that a row may have left, for Newton to go on from it
+cdef double CLOSE = 0.01  # Newton goes on from a row that has less than this share of its first squared mismatch left
 
 cdef struct Work:
     const Grid* grid

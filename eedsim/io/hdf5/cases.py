@@ -1,5 +1,6 @@
 """A case in an HDF5 group."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -101,6 +102,7 @@ def write_case(group: Group, case: Case) -> None:
     put_array(fleet, "names", case.fleet.names)
     put_array(fleet, "fuels", case.fleet.fuels)
     put_pieces(fleet, "prohibited_zones", case.fleet.prohibited_zones, unit="MW")
+    put_array(fleet, "hours_before", case.fleet.hours_before, unit="h")
     _write_curves(fleet, case.fleet.curves)
     if (options := case.fleet.fuel_options) is not None:
         stored = _write_columns(fleet, "fuel_options", FuelOptions, options)
@@ -157,6 +159,7 @@ def _read_fleet(node: Node, has_fuel_options: bool) -> Fleet:
         names=names,
         fuels=node.strings("fuels"),
         prohibited_zones=node.child("prohibited_zones").pieces(len(names)),
+        hours_before=node.array("hours_before") if "hours_before" in node else math.inf,
         fuel_options=options,
     )
 
@@ -204,5 +207,5 @@ def as_in_format_1(case: Case) -> Case:
 
     if (network := case.network) is not None:
         network = network.replace(**{name: older(getattr(network, name)) for name in _TABLES})
-    fleet = case.fleet.replace(**dict.fromkeys(SINCE_FORMAT_2[Fleet], 0))
+    fleet = case.fleet.replace(**dict.fromkeys(SINCE_FORMAT_2[Fleet], 0), hours_before=math.inf)
     return case.replace(fleet=fleet, network=network, demand=case.demand, series=None, output_limits=None)

@@ -45,6 +45,9 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         model, settings = "StochasticProblem", problem.settings
     elif isinstance(problem, ScheduleProblem):
         stores = [dataclasses.asdict(store) for store in problem.storage]
+        for store in stores:
+            if store["initial"] is None:
+                del store["initial"]
         model, settings = (
             "ScheduleProblem",
             {"storage": stores, "commitment": problem.commitment, "hours": problem.hours},
@@ -80,14 +83,14 @@ def read_problem(node: Node) -> Problem:
     ]
 
     def build() -> Problem:
-        problem = Problem(case, **options)
-        if model == "Problem":
-            return problem
         if model == "ScheduleProblem":
             settings = node.mapping("settings")
             settings["storage"] = [Storage(**store) for store in settings["storage"]]
             available = node.array("available", "f", 2) if "available" in node else None
-            return ScheduleProblem(problem, node.array("load", "f"), available=available, **settings)
+            return ScheduleProblem(case, node.array("load", "f"), available=available, **settings, **options)
+        problem = Problem(case, **options)
+        if model == "Problem":
+            return problem
         return StochasticProblem(problem, read_uncertainty(node.child("uncertainty")), **node.mapping("settings"))
 
     try:

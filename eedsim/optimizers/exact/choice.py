@@ -58,5 +58,7 @@ def plain_twin(problem: Problem) -> Problem | None:
         return twin
     if not (named := [item for item in parts_of(twin).objectives.chosen if isinstance(item, str)]):
         return None
-    plain = quietly(lambda: Problem(twin.case, **twin.options | {"objectives": named}))
-    return quietly(lambda: ScheduleProblem(plain, **twin.settings)) if isinstance(twin, ScheduleProblem) else plain
+    options = twin.options | {"objectives": named}
+    if isinstance(twin, ScheduleProblem):
+        return quietly(lambda: ScheduleProblem(twin.case, **twin.settings, **options))
+    return quietly(lambda: Problem(twin.case, **options))

@@ -21,7 +21,12 @@ _STRESSED = 1e-7  # above 1; the barrier leaves less
 _AT_FAULT = 1e-4  # of the largest multiplier
 _DIGITS, _ROOM = 4, 1e-6  # the least emergency is rounded up, so that it leaves a solver some room
 _GAP = 1e-5  # with commitment: below the last digit shown
+_GROWTH = 3.0  # about how much longer a round takes than the last, once copies of a large network pile up
 _NAMED = 4
+_CUT_SHORT = (
+    ". Other outages may need more, but the search for the least emergency was too slow to finish: "
+    'security="ggdf" gives an estimate'
+)
 
 
 class _Least(NamedTuple):
@@ -33,6 +38,7 @@ class _Least(NamedTuple):
     stress: float
     collapsed: list[tuple[int, int]]  # the periods and the outages that have no load flow at x
     timed_out: bool
+    is_bound: bool = False  # the search was cut short, so the stress is that of only some outages
 
 
 def insecurity(curves: SupplyCurves, seconds: float) -> InfeasibleError | Floats | None:
@@ -40,7 +46,7 @@ def insecurity(curves: SupplyCurves, seconds: float) -> InfeasibleError | Floats
     periods, listed = isinstance(curves.problem, ScheduleProblem), curves.parts.grid.contingencies
     assert listed is not None
     factor = listed.emergency or 1.0  # taken out, so that the search is the same whatever it is
-    if (least := _least_stress(curves, listed.ratings / factor, seconds)) is None:
+    if (least := _least_stress(curves, listed.ratings / factor, seconds, factor)) is None:
         return None
     least = least._replace(stress=least.stress / factor)
     if least.space.limits.known.intersection(least.collapsed):
@@ -50,13 +56,15 @@ def insecurity(curves: SupplyCurves, seconds: float) -> InfeasibleError | Floats
     if least.y is None:
         return None
     reason = f"at {'the closest' if least.timed_out else 'best'}, {_overloads(least, listed, periods)}"
+    if least.is_bound:
+        return _error(curves, least, reason + _CUT_SHORT)
     normal = listed.topology.network.branches.rating[listed.lines]
     normal, on_normal = np.where(normal > 0, normal, np.inf), least
     if not (ratio := listed.ratings / normal).any():  # only emergency ratings limit the lines
         return _error(curves, least, reason)
     if np.ptp(ratio) <= _STRESSED * ratio[0]:
         on_normal = least._replace(stress=least.stress * ratio[0])
-    elif (found := _least_stress(curves, normal, seconds)) is None or not np.isfinite(found.stress):
+    elif (found := _least_stress(curves, normal, seconds, 0)) is None or found.is_bound or found.stress == np.inf:
         return _error(curves, least, reason)
     else:
         on_normal = found
@@ -71,12 +79,17 @@ def insecurity(curves: SupplyCurves, seconds: float) -> InfeasibleError | Floats
     return _error(curves, least, f"{reason}. {claim} emergency={emergency} (--emergency {emergency})", emergency)
 
 
-def _least_stress(curves: SupplyCurves, ratings: Floats, seconds: float) -> _Least | None:
+def _least_stress(curves: SupplyCurves, ratings: Floats, seconds: float, allowed: float) -> _Least | None:
+    """Under AC it gives up when its time runs out, but only once the stress is known to be more than is allowed."""
     space, deadline, x = LeastStress(curves, ratings), time.monotonic() + seconds, None
-    while (solved := _solved(space, x, deadline - time.monotonic())) is not None:
-        x, y = solved
+    while (solved := _solved(space, x, deadline - (began := time.monotonic()))) is not None:
+        (x, y), held = solved, len(space.limits.held)
         if not space.limits.add_broken(x):
             break
+        late = (now := time.monotonic()) + _GROWTH * (now - began) > deadline
+        if late and curves.parts.grid.security == "ac" and (stress := space.limits.stress(x)) > allowed + 10**-_DIGITS:
+            del space.limits.held[held:]  # they have no multipliers yet
+            return _Least(space, x, y, stress, [], timed_out=False, is_bound=True)
     if x is None:
         return None
     found = space.limits.screened(x)

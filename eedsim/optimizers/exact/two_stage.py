@@ -17,7 +17,7 @@ from eedsim.model import Curve
 from eedsim.optimizers.exact.linear import LinearSolver
 from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
 from eedsim.optimizers.exact.sparse import SparseSolver
-from eedsim.problem import CurveSet, Problem, ScheduleProblem, dispatch_of
+from eedsim.problem import CurveSet, ScheduleProblem, dispatch_of
 from eedsim.solvers import Goal
 
 _CHORDS = 12  # for each unit; they overstate a parabola by at most 1/576 of its rise over the range
@@ -102,9 +102,9 @@ def _linear_twin(curves: SupplyCurves, margin: float) -> ScheduleProblem:
         normal, emergency = real * (1 - _DERATING * margin)
         branches = network.branches.replace(rating=normal, emergency_rating=emergency)
         case = case.replace(network=network.replace(branches=branches))
-    twin = Problem(case.replace(fleet=case.fleet.replace(curves=chords, fuel_options=None)), **options)
+    twin = case.replace(fleet=case.fleet.replace(curves=chords, fuel_options=None))
     # Losses go about as the square of the demand.
     demand = parts.horizon.demand
     more: Floats = 1 + margin + parts.repair.base_loss * abs(demand) / max(case.demand**2, 1)
     settings["load"] = (schedule.load.T * more).T
-    return ScheduleProblem(twin, **settings)
+    return ScheduleProblem(twin, **settings, **options)

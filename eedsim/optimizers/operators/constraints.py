@@ -48,7 +48,7 @@ class DistributedRepair(ConstraintHandler):
     """
 
     def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
-        return run.measure(run.problem.repair(dispatch))
+        return run._repair_and_measure(dispatch, slack_first=False) or run.measure(run.problem.repair(dispatch))
 
 
 class SlackRepair(ConstraintHandler):
@@ -60,6 +60,8 @@ class SlackRepair(ConstraintHandler):
     _beyond_bounds: bool | None = None  # whether a point within its bounds can still break a zone, ramp or store
 
     def __call__(self, run: Run, dispatch: Floats, redraw: Callable[[], Floats] | None) -> Population:
+        if population := run._repair_and_measure(dispatch, slack_first=True):
+            return population
         problem = run.problem
         if self._beyond_bounds is None:
             zones = any(map(len, problem.case.fleet.prohibited_zones))

@@ -10,8 +10,7 @@ class RedispatchResult(Statistics):
 
     The quantities are the case's curves, with the problem's prices in "cost" but not the cost of shedding; the
     problem's own Objectives; "loss", unless the model is lossless; "unserved", "surplus" and "curtailed", in MW; and
-    "price", the mean of the buses' marginal prices, weighted by the case's loads. Each share of the samples has a twin
-    that ends in `_interval`: Wilson's at 95 %, as (low, high) along a last axis.
+    "price", the mean of the buses' marginal prices, weighted by the case's loads.
 
     Attributes:
         samples, seed, shed_cost: As used.
@@ -22,6 +21,8 @@ class RedispatchResult(Statistics):
         lines: The names of the lines that the problem limits.
         binding: For each of those, the share in which it is at a limit, before or after a contingency.
         any_binding: The share in which one or more are; NaN if no line is limited.
+        loss_of_load_interval, binding_interval, any_binding_interval: Wilson's 95 % intervals of those shares, as
+            (low, high) along a last axis.
         diverged: For how many samples no dispatch was found, even with shedding.
     """
 
