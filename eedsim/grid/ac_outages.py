@@ -2,9 +2,8 @@
 
 The set-points stay as they were, whatever reactive power that takes, and the slack bus gives the change in the losses.
 
-A bus that loses its only unit comes to the voltage at which it needs no reactive power. The secant method finds that
-as a set-point, so all such outages share the intact network's factor. Where it fails, or the bus is a slack bus, the
-network without the unit gets a load flow of its own.
+A bus that loses its only unit has its voltage let go. If it is a slack bus, or the load flow fails from the intact
+network's base point, the network without the unit gets a load flow of its own.
 """
 
 from collections.abc import Iterator
@@ -20,8 +19,6 @@ from eedsim.grid.outages import Outages, Screening
 _VALUES_A_PIECE = 1_000_000  # rows times branches
 _BUSES_KEPT = 50_000  # in all the load flows that are kept for lost units; any others are set up each time
 _TOLERANCE = 1e-10  # p.u., far below that of a limit
-_NO_REACTIVE = 1e-8  # p.u.; above the load flow's error
-_FIRST_STEP, _LONGEST_STEP, _SECANT_STEPS = 1e-3, 0.1, 12  # of a voltage, in p.u.
 
 
 class _Scenarios(NamedTuple):
@@ -52,8 +49,9 @@ class AcOutages(Outages):
             np.arange(len(self._file)), [len(regulated)]
         )
         self._last: tuple[list[bytes | None], Screening] | None = None
-        self._bus = topology.unit_bus[units]
-        self._alone = topology.sum_by_bus(np.ones(len(dispatch)), topology.regulating)[self._bus] == 1
+        bus = topology.unit_bus[units]
+        alone = topology.sum_by_bus(np.ones(len(dispatch)), topology.regulating)[bus] == 1
+        self._is_only_slack = alone & np.isin(bus, topology.slack_bus)
 
     def screen(
         self,
@@ -102,39 +100,16 @@ class AcOutages(Outages):
     def _after_units(self, given: _Scenarios, lost: Integers) -> Floats:
         listed, rows, units = self.contingencies, np.arange(len(lost)), self.contingencies.units[lost]
         given = given._replace(gen_p=given.gen_p + given.gen_p[rows, units, np.newaxis] * listed.pickup[lost])
-        injects = self._reactive[units] >= 0
-        given.setpoints[injects, self._reactive[units[injects]]] = 0
-        loading = np.full((len(lost), len(listed.lines)), np.nan)
-        shared = np.flatnonzero(~(self._alone[lost] & np.isin(self._bus[lost], listed.topology.slack_bus)))
-        loading[shared] = self._released(given.at(shared), lost[shared])
-        failed = np.isnan(loading[:, 0]) & np.isfinite(given.gen_p).all(axis=1)
+        out = units[:, np.newaxis] == np.arange(len(self._dispatch))
+        loading = self._flows(self._solver, given, failed=out).loading
+        assert loading is not None
+        failed = (np.isnan(loading[:, 0]) | self._is_only_slack[lost]) & np.isfinite(given.gen_p).all(axis=1)
         for unit in np.unique(lost[failed]).tolist():
             solver, again = self._without(unit), np.flatnonzero(failed & (lost == unit))
             own = given.at(again)
             columns = np.append(self._voltage[solver.regulated], self._reactive[solver.injecting])
             own = own._replace(setpoints=own.setpoints.take(columns, 1))
             loading[again] = self._persistently(solver, own, np.full_like(again, -1))
-        return loading
-
-    def _released(self, given: _Scenarios, lost: Integers) -> Floats:
-        """The loadings, with no reactive power at the bus of a lost unit that stood alone. NaN where that fails."""
-        loading, rows = np.full((len(lost), len(self.contingencies.lines)), np.nan), np.arange(len(lost))
-        column, step, last = self._voltage[self._bus[lost]], np.zeros(len(lost)), np.zeros(len(lost))
-        for attempt in range(_SECANT_STEPS):
-            flows = self._flows(self._solver, given.at(rows), reactive=True)
-            assert flows.reactive is not None
-            assert flows.loading is not None
-            reactive = flows.reactive[np.arange(len(rows)), column[rows]] * self._alone[lost[rows]]
-            done = abs(reactive) <= _NO_REACTIVE * self._solver.layout.base_mva
-            loading[rows[done]] = flows.loading[done]
-            # Where a lower voltage needs more reactive power, the bus is past the nose of its curve.
-            going = ~done & ((reactive - last[rows]) * step[rows] > 0 if attempt else flows.status == 0)
-            if not len(rows := rows[going]):
-                break
-            reactive = reactive[going]
-            wanted = reactive * step[rows] / (last[rows] - reactive) if attempt else -_FIRST_STEP * np.sign(reactive)
-            step[rows], last[rows] = wanted.clip(-_LONGEST_STEP, _LONGEST_STEP), reactive
-            given.setpoints[rows, column[rows]] += step[rows]
         return loading
 
     def _persistently(self, solver: FlowSolver, given: _Scenarios, branches: Integers) -> Floats:

@@ -107,7 +107,7 @@ cdef bint finished(Work* work, Group* group) noexcept nogil:
 
 
 cdef inline size_t soon_needed(const Work* work, const Group* group) noexcept nogil:
-    """What the next step is to fetch into the cache: in turn each input of the rows to come, and room for voltages."""
+    """What the next step is to fetch into the cache: in turn each input of the rows to come, and room for results."""
     cdef Table table = work.batch.gen_p
     cdef Py_ssize_t row = work.row + LANES
     if group.taken == 1:
@@ -115,7 +115,7 @@ cdef inline size_t soon_needed(const Work* work, const Group* group) noexcept no
     elif group.taken == 2:
         table = work.batch.load_q
     elif group.taken == 3:
-        table, row = work.batch.voltage, group.row[0]
+        table, row = work.batch.voltage if work.batch.voltage.data else work.batch.loading, group.row[0]
     return <size_t>table.data + row * table.stride * sizeof(double) if table.stride else <size_t>group.step
 
 

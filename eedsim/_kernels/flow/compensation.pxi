@@ -152,6 +152,5 @@ cdef inline void weigh_mismatch(const Grid* grid, const double* inverse_square, 
     cdef lanes weight, lost = lanes_keep(lanes_all(1), group.lost[0].branch + 1.0)
     cdef Py_ssize_t i
     for i in range(grid.unknown):
-        weight = lanes_fma(voltage[i].re, voltage[i].re, voltage[i].im * voltage[i].im)
-        weight = lanes_fma(lost * -inverse_square[i], weight, 1.0 + lost)
+        weight = lanes_fma(lost * -inverse_square[i], squared_size(voltage[i]), 1.0 + lost)
         step[i] = Pair(step[i].re * weight, step[i].im * weight)

@@ -139,7 +139,7 @@ cdef void reject_collapsed(const Grid* grid, Group* group) noexcept nogil:
     cdef int i, k
     cdef lanes squared
     for i in range(grid.unknown):
-        squared = group.voltage[i].re * group.voltage[i].re + group.voltage[i].im * group.voltage[i].im
+        squared = squared_size(group.voltage[i])
         for k in range(LANES):
             if lane(squared, k) < COLLAPSED * COLLAPSED:
                 group.status[k] = DIVERGED

@@ -142,9 +142,8 @@ cdef void store_group(const Grid* grid, const Batch* batch, Group* group) noexce
     """Write the results that were asked for; NaN for a lane that has not converged."""
     cdef lanes failed = lanes_all(0)
     cdef lanes total = -cancelled_loss(group)
-    cdef lanes loading
     cdef Pair s
-    cdef int i, k, slot
+    cdef int i, k
     for k in range(LANES):
         batch.status[group.row[k]] = group.status[k]
         batch.steps[group.row[k]] = group.steps[k]
@@ -170,11 +169,7 @@ cdef void store_group(const Grid* grid, const Batch* batch, Group* group) noexce
     if batch.voltage.data:
         store_voltages(grid, batch.voltage, group, failed)
     if batch.loading.data:
-        for i in range(batch.lines.count):
-            loading = line_loading(grid, &batch.lines, group.voltage, i)
-            for slot in range(group.outages):
-                loading = lanes_keep(loading, group.lost[slot].branch - <double>batch.lines.branch[i])
-            scatter(batch.loading, group, i, loading + failed)
+        store_loadings(grid, batch.loading, batch.lines, group, failed)
 
 
 cdef inline void store_voltages(const Grid* grid, Table table, const Group* group, lanes failed) noexcept nogil:
@@ -191,14 +186,31 @@ cdef inline void store_voltages(const Grid* grid, Table table, const Group* grou
             lanes_scatter_pairs(rows, 2 * column, lanes_all(0), lanes_all(0))
 
 
-cdef inline lanes line_loading(const Grid* grid, const Lines* lines, const Pair* voltage, int line) noexcept nogil:
+cdef inline void store_loadings(
+    const Grid* grid, Table table, Lines lines, const Group* group, lanes failed
+) noexcept nogil:
+    cdef double* rows[LANES]
+    cdef const int* ends = grid.branch_ends
+    cdef const Pair* voltage = group.voltage
+    cdef lanes loading[2]
+    cdef Py_ssize_t pair, line, j, slot, outages = group.outages
+    find_rows(table, group, <const double**>rows)
+    for pair in range(0, lines.count, 2):
+        for j in range(2):
+            line = min(pair + j, lines.count - 1)
+            loading[j] = line_loading(&lines.admittance[4 * line], &ends[2 * lines.branch[line]], voltage)
+            for slot in range(outages):
+                loading[j] = lanes_keep(loading[j], group.lost[slot].branch - <double>lines.branch[line])
+        if pair + 1 < lines.count:
+            lanes_scatter_pairs(rows, pair, loading[0] + failed, loading[1] + failed)
+        else:
+            scatter(table, group, pair, loading[0] + failed)
+
+
+cdef inline lanes line_loading(const Complex* y, const int* ends, const Pair* voltage) noexcept nogil:
     """The greater of the apparent powers at the two ends, over the rating."""
-    cdef const Complex* y = &lines.admittance[4 * line]
-    cdef const int* ends = &grid.branch_ends[2 * lines.branch[line]]
-    cdef Pair sending = voltage[ends[0]]
-    cdef Pair receiving = voltage[ends[1]]
-    cdef Pair at_from = power(sending, plus_times(times(y[0], sending), y[1], receiving))
-    cdef Pair at_to = power(receiving, plus_times(times(y[2], sending), y[3], receiving))
-    return lanes_sqrt(
-        lanes_max(at_from.re * at_from.re + at_from.im * at_from.im, at_to.re * at_to.re + at_to.im * at_to.im)
-    )
+    sending, receiving = &voltage[ends[0]], &voltage[ends[1]]
+    cdef lanes at_from, at_to
+    at_from = squared_size(sending[0]) * squared_size(plus_times(times(y[0], sending[0]), y[1], receiving[0]))
+    at_to = squared_size(receiving[0]) * squared_size(plus_times(times(y[2], sending[0]), y[3], receiving[0]))
+    return lanes_sqrt(lanes_max(at_from, at_to))

@@ -166,6 +166,10 @@ cdef inline Pair power(Pair voltage, Pair current) noexcept nogil:
     )
 
 
+cdef inline lanes squared_size(Pair value) noexcept nogil:
+    return lanes_fma(value.re, value.re, value.im * value.im)
+
+
 cdef inline lanes plus_dot(lanes total, Pair one, Pair other) noexcept nogil:
     return total + one.re * other.re + one.im * other.im
 
