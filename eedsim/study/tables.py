@@ -69,6 +69,8 @@ def comparison_table(
             rows += [[place, title, *cells] for cells in rows_of(report, metric, names, style)]
         if kind == "means" and names:  # so that failed runs do not go unseen
             rows.append([place, "runs", *(str(report["runs"].get(name, 0)) for name in names)])
+    if not names and (failure := next((one for report in reports for one in report["failures"]), None)):
+        raise InputError(f"there is nothing to show, since every run failed; the first with {failure['reason']}")
     if not rows:
         raise InputError(f"there are no {kind} to show: ranks and pairs need two optimizers that solved the same seed")
     headings = {

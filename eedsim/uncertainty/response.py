@@ -129,6 +129,7 @@ class Response:
                 scenarios.available,
                 tripped,
             )
+            np.minimum(unserved, abs(scenarios.demand), out=unserved)  # a blackout has no losses to supply
             unserved[abs(unserved) <= BALANCE_TOLERANCE] = 0
             return Shared(output, shares, unserved)
         shares = self._shares_in(scenarios)

@@ -123,6 +123,12 @@ def test_what_cannot_be_tabled(report):
             eed.comparison_table(*arguments, **options)
 
 
+def test_a_table_of_runs_that_all_failed_gives_the_reason():
+    reports = eed.compare(lossless(), {"broken": quick(initial=[[1.0]])}, seeds=[1], workers=1)
+    with pytest.raises(eed.InputError, match=r"every run failed.*initial"):
+        eed.comparison_table(reports)
+
+
 def test_the_command_prints_tables_and_draws(tmp_path, capsys):
     command = [
         "compare",

@@ -64,6 +64,14 @@ def test_headroom_stops_units_at_their_limits(tmp_path, losses):
         np.testing.assert_allclose(outputs.sum(axis=1) + unserved - surplus, samples["demand"] + loss, atol=1e-7)
 
 
+@pytest.mark.parametrize("losses", ["kron", "ac"])
+def test_a_blackout_leaves_the_demand_unserved_and_no_more(losses):
+    problem = eed.Problem(IEEE30, losses=losses, security="none")
+    noise = eed.Uncertainty(generation_factors=np.zeros((3, 6)), participation="headroom")
+    stats = eed.monte_carlo(problem, problem.repair([30, 30, 50, 90, 50, 35])[0], noise)
+    assert (stats.mean["unserved"], stats.loss_of_load) == (pytest.approx(IEEE30.demand), 1)
+
+
 def test_voltage_and_reactive_risk_agree_with_pypower(tmp_path):
     problem = eed.Problem(pglib_case("case30_ieee"), setpoints="free")
     choice = eed.FuzzyCompromise().choose(eed.solve(problem).front)
