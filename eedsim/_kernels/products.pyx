@@ -75,8 +75,9 @@ def excess(
     const double[:, ::view.contiguous] rows not None,
     const double[::1] low not None,
     const double[::1] high not None,
+    bint first_only=False,
 ):
-    """How far each row's values lie below `low` or above `high`, summed. NaN counts as within."""
+    """How far each row's values lie below `low` or above `high`: summed, or the first that does. NaN is within."""
     cdef Py_ssize_t row, i
     cdef double total, value
     cdef int64_t doubts
@@ -93,6 +94,8 @@ def excess(
                     total += low[i] - value
                 elif value > high[i]:
                     total += value - high[i]
+                if first_only and total:
+                    break
             out[row] = total
     return result
 

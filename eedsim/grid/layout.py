@@ -28,10 +28,12 @@ class Layout:
         dc_loss: What the DC lines draw less what they deliver.
         scheduled_unit: The units whose output is an input.
         unit, unit_bus: Those and then the slack units, and their buses.
-        q_ratio: For each of those, the MVAr that it injects with each MW.
+        source_bus, unit_source: Those buses, once each, and the place of each unit's among them.
+        q_ratio: For each unit, the MVAr that it injects with each MW.
         branch_ends, branch_admittance: Each branch's from and to bus, and its admittances ff, ft, tf and tt.
         regulated_bus: The PV buses, then the slack buses.
         q_min, q_max: Their reactive limits.
+        floating_bus: The other buses.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -53,12 +55,14 @@ class Layout:
         self.fixed_injection = (direct + 1j * unregulated_q)[self.column] / self.base_mva
         self.dc_loss = -direct.real.sum() / self.base_mva
         self.scheduled_unit = np.setdiff1d(np.flatnonzero(generators.in_service), topology.slack_unit)
-        self.unit = np.concatenate([self.scheduled_unit, topology.slack_unit])
+        self.unit = np.concatenate([_dealt(self.scheduled_unit, topology.unit_bus), topology.slack_unit])
         self.unit_bus = self.position[topology.unit_bus[self.unit]]
+        self.source_bus, self.unit_source = np.unique(self.unit_bus, return_inverse=True)
         self.q_ratio = np.nan_to_num(np.where(topology.regulating, 0, generators.q_ratio))[self.unit]
         self.branch_ends = self.position[np.column_stack([topology.from_bus, topology.to_bus])].astype(np.intc)
         self.branch_admittance = branch_admittance(network.branches)
         self.regulated_bus = np.flatnonzero(topology.regulated[self.column])
+        self.floating_bus = np.flatnonzero(~topology.regulated[self.column])
         self.q_min, self.q_max = (
             limit[self.column[self.regulated_bus]] / self.base_mva for limit in topology.reactive_limits()
         )
@@ -79,6 +83,13 @@ class Layout:
         inside = (rows < size) & (columns < size)
         self.block_of = np.full(len(rows), -1)
         self.block_of[inside] = by_key[np.searchsorted(block_key, (rows * size + columns)[inside], sorter=by_key)]
+
+
+def _dealt(units: Integers, bus: Integers) -> Integers:
+    """The first unit of every bus, then the second, and so on: adding to one bus twice running would have to wait."""
+    by_bus = units[np.argsort(bus[units], kind="stable")]
+    rank = np.arange(len(units)) - np.searchsorted(bus[by_bus], bus[by_bus])
+    return by_bus[np.lexsort((by_bus, rank))]
 
 
 def _rows(matrix: Any) -> Integers:

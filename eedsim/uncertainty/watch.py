@@ -55,7 +55,8 @@ class Watch:
             return reliable
         tripped = self._response.tripped(scenarios)
         if reading == "limits" and scenarios.available is None and tripped is None:
-            return reliable & (excess(outcome.output[:, self._span], *self._span_bounds) == 0)
+            low, high = self._span_bounds
+            return reliable & (excess(outcome.output[:, self._span], low, high, first_only=True) == 0)
         output = outcome.output.take(balancing, axis=1)
         if reading == "limits":
             return reliable & (self._beyond_limits(output, balancing, tripped, scenarios) == 0)

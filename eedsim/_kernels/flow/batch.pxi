@@ -184,7 +184,7 @@ cdef void* allocate(const Grid* grid, Group* group, bint sharing, int outages, M
     cdef size_t buses = grid.buses
     cdef size_t blocks = 0 if method == SHARED_FACTOR else grid.blocks
     cdef size_t terms = min(outages, MOST_COMPENSATED) * buses
-    cdef size_t size = (9 * buses + grid.regulated + grid.units) * sizeof(lanes) + blocks * sizeof(OwnBlock)
+    cdef size_t size = (9 * buses + grid.regulated + 2 * grid.sources) * sizeof(lanes) + blocks * sizeof(OwnBlock)
     size += terms * sizeof(PathTerms) + outages * sizeof(Lost) + buses * (2 * sizeof(int) + 1)
     cdef void* memory = PyMem_RawMalloc(size + 64)
     if memory == NULL:
@@ -198,8 +198,8 @@ cdef void* allocate(const Grid* grid, Group* group, bint sharing, int outages, M
     group.lost = <Lost*>(group.terms + terms)
     group.floating = <lanes*>(group.lost + outages)
     group.held = group.floating + buses
-    group.share = group.held + grid.regulated
-    group.place = <int*>(group.share + grid.units)
+    group.share = <Pair*>(group.held + grid.regulated)
+    group.place = <int*>(group.share + grid.sources)
     group.path = group.place + buses
     group.touched = <char*>(group.path + buses)
     group.outages, group.sharing, group.ahead = 0, sharing, <size_t>group.step

@@ -12,13 +12,14 @@
 
 cdef void prepare_compensation(const Grid* grid, const SharedBlock* factor, Group* group) noexcept nogil:
     """The lost flows must be those at the base point. Uses group.step as scratch."""
-    cdef int slot, unknown
+    cdef int slot
     find_path(grid, group)
-    memset(group.step, 0, grid.buses * sizeof(Pair))
+    memset(group.terms, 0, group.outages * group.path_length * sizeof(PathTerms))
     for slot in range(group.outages):
-        for unknown in range(4):
-            find_row(grid, factor, group, slot, unknown)
-            find_column(grid, factor, group, slot, unknown)
+        start_terms(grid, group, slot)
+        carry_terms(grid, factor, group, slot)
+        if slot:
+            correct_columns(group, slot)
         invert_coupling(group, slot)
 
 
@@ -55,8 +56,7 @@ cdef inline void rows_times_step(const Group* group, const PathTerms* terms, lan
     for node in range(group.path_length):
         value = group.step[group.path[node]]
         for j in range(4):
-            total[j].re += terms[node].row[j].re * value.re
-            total[j].im += terms[node].row[j].im * value.im
+            total[j] = plus_each(total[j], terms[node].row[j], value)
     for j in range(4):
         product[j] = total[j].re + total[j].im
 
@@ -67,56 +67,58 @@ cdef inline void find_path(const Grid* grid, Group* group) noexcept nogil:
     group.path_length = 0
     for i in range(grid.unknown):
         if group.touched[i]:
-            group.path[group.path_length] = i
+            group.path[group.path_length], group.place[i] = i, group.path_length
             group.path_length += 1
             if grid.upper_start[i] < grid.upper_start[i + 1]:
                 group.touched[grid.block_column[grid.upper_start[i]]] = True
 
 
-cdef void find_row(const Grid* grid, const SharedBlock* factor, Group* group, int slot, int unknown) noexcept nogil:
-    """`unknown` counts θ and ln|V| at the from end, and then at the to end. group.step is left at zero."""
+cdef inline void start_terms(const Grid* grid, Group* group, int slot) noexcept nogil:
+    """R = Eᵀ and C = E·D. The four unknowns are θ and ln|V| at the from end, and then at the to end."""
     cdef const Lost* lost = &group.lost[slot]
-    cdef PathTerms* terms = group.terms + slot * group.path_length
-    cdef Pair* step = group.step
-    cdef Pair value = Pair(lanes_all(unknown % 2 == 0), lanes_all(unknown % 2 == 1))
-    cdef Py_ssize_t node, entry, i
-    add_at_end(grid, lost, unknown // 2, value, step)
-    for node in range(group.path_length):
-        i = group.path[node]
-        value = step[i]
-        terms[node].row[unknown] = Pair(value.re, value.im)
-        step[i] = Pair(lanes_all(0), lanes_all(0))
-        for entry in range(grid.upper_start[i], grid.upper_start[i + 1]):
-            subtract_transposed(&step[grid.block_column[entry]], &factor[entry], value)
-
-
-cdef void find_column(const Grid* grid, const SharedBlock* factor, Group* group, int slot, int unknown) noexcept nogil:
-    cdef const Lost* lost = &group.lost[slot]
-    cdef PathTerms* terms = group.terms + slot * group.path_length
-    cdef Pair* step = group.step
+    cdef PathTerms* terms
     cdef OwnBlock block
-    cdef Py_ssize_t node, entry, i
-    cdef int side
+    cdef int side, by, k
     for side in range(2):
-        block = flow_derivative(lost, side, unknown // 2)
-        add_at_end(grid, lost, side, Pair(block.b, block.d) if unknown % 2 else Pair(block.a, block.c), step)
+        for by in range(2):
+            block = flow_derivative(lost, side, by)
+            for k in range(LANES):
+                if lane(lost.branch, k) >= 0 and lost.bus[side][k] < grid.unknown:
+                    terms = &group.terms[slot * group.path_length + group.place[lost.bus[side][k]]]
+                    set_lane(&terms.row[2 * side].re, k, 1)
+                    set_lane(&terms.row[2 * side + 1].im, k, 1)
+                    add_to_lane(&terms.column[2 * by], k, Pair(block.a, block.c))
+                    add_to_lane(&terms.column[2 * by + 1], k, Pair(block.b, block.d))
+
+
+cdef inline void carry_terms(const Grid* grid, const SharedBlock* factor, Group* group, int slot) noexcept nogil:
+    """R ← R·U⁻¹ and C ← L⁻¹·C, up the path."""
+    cdef PathTerms* terms = group.terms + slot * group.path_length
+    cdef PathTerms* above
+    cdef SharedBlock upper, lower
+    cdef Py_ssize_t node, entry, i, j
     for node in range(group.path_length):
         i = group.path[node]
-        step[i] = block_times(&factor[i], step[i])
+        for j in range(4):
+            terms[node].column[j] = block_times(&factor[i], terms[node].column[j])
         for entry in range(grid.upper_start[i], grid.upper_start[i + 1]):
-            subtract_product(&step[grid.block_column[entry]], &factor[grid.mirror[entry]], step[i])
-    compensate(group, slot)
-    for node in range(group.path_length):
-        i = group.path[node]
-        terms[node].column[unknown] = Pair(step[i].re, step[i].im)
-        step[i] = Pair(lanes_all(0), lanes_all(0))
+            above = &terms[group.place[grid.block_column[entry]]]
+            upper, lower = factor[entry], factor[grid.mirror[entry]]
+            for j in range(4):
+                subtract_transposed(&above.row[j], &upper, terms[node].row[j])
+                subtract_product(&above.column[j], &lower, terms[node].column[j])
 
 
-cdef inline void add_at_end(const Grid* grid, const Lost* lost, int side, Pair value, Pair* step) noexcept nogil:
-    cdef int k
-    for k in range(LANES):
-        if lane(lost.branch, k) >= 0 and lost.bus[side][k] < grid.unknown:
-            add_to_lane(&step[lost.bus[side][k]], k, value)
+cdef void correct_columns(Group* group, int slot) noexcept nogil:
+    """Apply the corrections of the earlier branches to C."""
+    cdef PathTerms* terms = group.terms + slot * group.path_length
+    cdef int node, j
+    for j in range(4):
+        for node in range(group.path_length):
+            group.step[group.path[node]] = Pair(terms[node].column[j].re, terms[node].column[j].im)
+        compensate(group, slot)
+        for node in range(group.path_length):
+            terms[node].column[j] = Pair(group.step[group.path[node]].re, group.step[group.path[node]].im)
 
 
 cdef void invert_coupling(Group* group, int slot) noexcept nogil:
@@ -145,12 +147,14 @@ cdef void invert_coupling(Group* group, int slot) noexcept nogil:
     group.lost[slot].coupling = matrix
 
 
-cdef inline void weigh_mismatch(const Grid* grid, const double* inverse_square, Group* group) noexcept nogil:
+cdef inline void weigh_mismatch(const Sagging* sagging, Group* group) noexcept nogil:
     """Voltages sag after an outage, and a row of J goes with |V|². So multiply by |V₀|²/|V|², to first order."""
     cdef const Pair* voltage = group.voltage
     cdef Pair* step = group.step
     cdef lanes weight, lost = lanes_keep(lanes_all(1), group.lost[0].branch + 1.0)
-    cdef Py_ssize_t i
-    for i in range(grid.unknown):
-        weight = lanes_fma(lost * -inverse_square[i], squared_size(voltage[i]), 1.0 + lost)
+    cdef Sagging buses = sagging[0]
+    cdef Py_ssize_t place, i
+    for place in range(buses.count):
+        i = buses.bus[place]
+        weight = lanes_fma(lost * -buses.inverse_square[place], squared_size(voltage[i]), 1.0 + lost)
         step[i] = Pair(step[i].re * weight, step[i].im * weight)

@@ -21,7 +21,7 @@ COLLAPSED_VOLTAGE = COLLAPSED
 cdef struct Base:
     const Complex* voltage
     const Complex* start  # for Newton's second try
-    double* inverse_square  # of each voltage
+    Sagging sagging
     Complex* injection
     Complex* delivery
     SharedBlock* factor
@@ -82,7 +82,7 @@ cdef void shared_step(const Grid* grid, const Base* base, const Groups* groups) 
     for g in range(size_of(groups)):
         group = groups.group[g]
         if group.outages and group.taken > 1:
-            weigh_mismatch(grid, base.inverse_square, group)
+            weigh_mismatch(&base.sagging, group)
         if group.sharing:
             share_imbalance(grid, base.delivery, group)
     substitute_forward(grid, base.factor, groups)

@@ -38,24 +38,24 @@ cdef void find_delivery(const Grid* grid, Group* group) noexcept nogil:
 
 cdef inline void share_imbalance(const Grid* grid, const Factor* delivery, Group* group) noexcept nogil:
     """Take the step in m, and add what the units then give to the scheduled injections and to the mismatch."""
-    cdef lanes real = lanes_all(0)
-    cdef lanes reactive = lanes_all(0)
-    cdef lanes delivered = lanes_all(0)
-    cdef lanes change, more
-    cdef Py_ssize_t i, unit
-    for i in range(grid.buses):
-        real += delivery[i].re * group.step[i].re
-        reactive += delivery[i].im * group.step[i].im
-    for unit in range(grid.units):
-        i = grid.unit_bus[unit]
-        delivered += (delivery[i].re + delivery[i].im * grid.q_ratio[unit]) * group.share[unit]
-    change = lanes_keep(-(real + reactive) / delivered, group.running)
+    cdef const Pair* share = group.share
+    cdef Pair* target = group.target
+    cdef Pair* step = group.step
+    cdef Pair even = Pair(lanes_all(0), lanes_all(0))  # each sum is in parts, so that none waits for another
+    cdef Pair odd = even
+    cdef Pair delivered = even
+    cdef Py_ssize_t i, source
+    for i in range(0, grid.buses - 1, 2):
+        even = plus_each(even, delivery[i], step[i])
+        odd = plus_each(odd, delivery[i + 1], step[i + 1])
+    if grid.buses % 2:
+        even = plus_each(even, delivery[grid.buses - 1], step[grid.buses - 1])
+    for source in range(grid.sources):
+        delivered = plus_each(delivered, delivery[grid.source_bus[source]], share[source])
+    cdef lanes change = -((even.re + even.im) + (odd.re + odd.im)) / (delivered.re + delivered.im)
+    change = lanes_keep(change, group.running)
     group.shared += change
-    for unit in range(grid.units):
-        i = grid.unit_bus[unit]
-        more = group.share[unit] * change
-        group.target[i].re += more
-        group.step[i].re += more
-        if grid.q_ratio[unit]:
-            group.target[i].im += more * grid.q_ratio[unit]
-            group.step[i].im += more * grid.q_ratio[unit]
+    for source in range(grid.sources):
+        i = grid.source_bus[source]
+        target[i] = plus_each(target[i], share[source], Pair(change, change))
+        step[i] = plus_each(step[i], share[source], Pair(change, change))

@@ -38,6 +38,7 @@ cdef class Solver:
         grid.slacks = grid.buses - grid.unknown
         grid.regulated = len(layout.regulated_bus)
         grid.units = len(layout.unit)
+        grid.sources = len(layout.source_bus)
         grid.blocks = len(layout.block_column)
         grid.base_mva = layout.base_mva
         grid.dc_loss = layout.dc_loss
@@ -55,6 +56,8 @@ cdef class Solver:
         grid.fixed_injection = <Complex*>self.keep(layout.fixed_injection, complex)
         grid.unit = <int*>self.keep(layout.unit, np.intc)
         grid.unit_bus = <int*>self.keep(layout.unit_bus, np.intc)
+        grid.unit_source = <int*>self.keep(layout.unit_source, np.intc)
+        grid.source_bus = <int*>self.keep(layout.source_bus, np.intc)
         grid.q_ratio = <double*>self.keep(layout.q_ratio, float)
         grid.regulated_bus = <int*>self.keep(layout.regulated_bus, np.intc)
         grid.q_min = <double*>self.keep(layout.q_min, float)
@@ -63,7 +66,9 @@ cdef class Solver:
         grid.branch_admittance = <Complex*>self.keep(layout.branch_admittance, complex)
         self.base.voltage = <Complex*>self.keep(base, complex)
         self.base.start = self.base.voltage if start is base else <Complex*>self.keep(start, complex)
-        self.base.inverse_square = <double*>self.keep(np.abs(base) ** -2.0, float)
+        self.base.sagging.count = len(layout.floating_bus)
+        self.base.sagging.bus = <int*>self.keep(layout.floating_bus, np.intc)
+        self.base.sagging.inverse_square = <double*>self.keep(np.abs(base[layout.floating_bus]) ** -2.0, float)
         self.base.injection = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
         self.base.delivery = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
         self.base.factor = <SharedBlock*>self.keep(np.empty(4 * grid.blocks), float)

@@ -104,12 +104,16 @@ cdef void move_setpoints(const Grid* grid, Table table, const Complex* start, Gr
 cdef inline lanes load_shares(const Grid* grid, Table table, Group* group) noexcept nogil:
     """Returns a sum that carries any NaN."""
     cdef const double* shares[LANES]
-    cdef lanes checksum = lanes_all(0)
+    cdef lanes share, checksum = lanes_all(0)
     cdef int i
     find_rows(table, group, shares)
+    memset(group.share, 0, grid.sources * sizeof(Pair))
     for i in range(grid.units):
-        group.share[i] = lanes_gather(shares, grid.unit[i])
-        checksum += group.share[i]
+        share = lanes_gather(shares, grid.unit[i])
+        group.share[grid.unit_source[i]].re += share
+        if grid.q_ratio[i]:
+            group.share[grid.unit_source[i]].im += share * grid.q_ratio[i]
+        checksum += share
     group.shared = lanes_all(0)
     return checksum
 

@@ -56,6 +56,7 @@ cdef struct Grid:
     int slacks
     int regulated
     int units
+    int sources
     int blocks
     double base_mva
     double dc_loss
@@ -73,6 +74,8 @@ cdef struct Grid:
     const Complex* fixed_injection
     const int* unit
     const int* unit_bus
+    const int* unit_source
+    const int* source_bus
     const double* q_ratio
     const int* regulated_bus
     const double* q_min
@@ -94,6 +97,12 @@ cdef struct PathTerms:
     Pair column[4]
     Pair row[4]
 
+# The buses whose voltage no unit holds, and 1/|V|² of each at the base point.
+cdef struct Sagging:
+    Py_ssize_t count
+    const int* bus
+    const double* inverse_square
+
 # The scenarios being solved together.
 cdef struct Group:
     Pair* voltage
@@ -102,7 +111,7 @@ cdef struct Group:
     lanes* floating  # 1 where |V| is an unknown, 0 where a unit holds it
     lanes* held  # for each regulated bus, the reactive limit that it has been fixed at, or 0
     OwnBlock* factor
-    int* place  # scratch: where each column of the row being eliminated is stored
+    int* place  # scratch: where each column of the row being eliminated is stored, or each bus on the path
     int outages  # how many branches a lane can lose
     Lost* lost
     char* touched  # for each bus, whether any lane has lost a branch there
@@ -110,7 +119,7 @@ cdef struct Group:
     int* path
     PathTerms* terms  # for each lost branch, along the path
     bint sharing  # whether the slack is shared
-    lanes* share  # each unit's
+    Pair* share  # of the units on each source bus together
     lanes shared  # the power that they share
     Pair* delivery
     lanes largest  # the greatest squared mismatch
@@ -168,6 +177,11 @@ cdef inline Pair power(Pair voltage, Pair current) noexcept nogil:
 
 cdef inline lanes squared_size(Pair value) noexcept nogil:
     return lanes_fma(value.re, value.re, value.im * value.im)
+
+
+cdef inline Pair plus_each(Pair total, Factor one, Pair other) noexcept nogil:
+    """Part by part, and not as complex numbers."""
+    return Pair(lanes_fma(one.re, other.re, total.re), lanes_fma(one.im, other.im, total.im))
 
 
 cdef inline lanes plus_dot(lanes total, Pair one, Pair other) noexcept nogil:
