@@ -2,11 +2,6 @@
 # the start. Each pass takes the rows that the one before has left. A row that the shared factor has brought close, but
 # would be slow to finish, has Newton go on from there in place of the second pass.
 
-from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
-
-cdef enum:
-    MOST_COMPENSATED = 8  # lost branches; their cost grows with the square of their number, and Newton's does not
-
 cdef double CLOSE = 0.01  # Newton goes on from a row that has less than this share of its first squared mismatch left
 
 cdef struct Work:
@@ -22,27 +17,24 @@ cdef struct Work:
 cdef int solve_rows(const Grid* grid, const Base* base, const Batch* batch, Py_ssize_t first, Py_ssize_t end) except -1:
     cdef Work work
     cdef Group groups[TEAM_SIZE]
-    cdef void* memory[TEAM_SIZE + 1]
     cdef bint sharing = batch.shares.data != NULL
     cdef Method first_try = NEWTON if base.start == base.voltage else CAUTIOUS_NEWTON
     cdef int g, width = batch.outage_width, size = min(TEAM_SIZE, (end - first - 1) // LANES + 1)
     work.grid, work.base, work.batch, work.row, work.end, work.waiting = grid, base, batch, first, end, 0
-    memset(memory, 0, sizeof(memory))
-    try:
-        for g in range(size):
-            memory[g] = allocate(grid, &groups[g], sharing, width, SHARED_FACTOR)
-        memory[size] = allocate(grid, &work.newton, sharing, width, NEWTON)
-        with nogil:
-            solve_by_shared_factor(&work, groups, size)
-            work.row = first
-            while next_rows(&work, &work.newton, RUNNING, True):
-                solve_by_newton(&work, first_try)
-            work.row = first
-            while first_try != NEWTON and next_rows(&work, &work.newton, DIVERGED, True):
-                solve_by_newton(&work, NEWTON)
-    finally:
-        for g in range(size + 1):
-            PyMem_RawFree(memory[g])
+    cdef size_t each = bytes_needed(grid, width, SHARED_FACTOR)
+    cdef Memory memory = borrow(size * each + bytes_needed(grid, width, NEWTON))
+    for g in range(size):
+        lay_out(grid, &groups[g], memory.start + g * each, sharing, width, SHARED_FACTOR)
+    lay_out(grid, &work.newton, memory.start + size * each, sharing, width, NEWTON)
+    with nogil:
+        solve_by_shared_factor(&work, groups, size)
+        work.row = first
+        while next_rows(&work, &work.newton, RUNNING, True):
+            solve_by_newton(&work, first_try)
+        work.row = first
+        while first_try != NEWTON and next_rows(&work, &work.newton, DIVERGED, True):
+            solve_by_newton(&work, NEWTON)
+    hand_back(memory)
     return 0
 
 
@@ -177,31 +169,3 @@ cdef bint next_rows(Work* work, Group* group, int status, bint newton) noexcept 
         for k in range(filled, LANES):
             group.row[k] = group.row[0]
     return filled > 0
-
-
-cdef void* allocate(const Grid* grid, Group* group, bint sharing, int outages, Method method) except NULL:
-    """One allocation for all of a group's arrays, aligned to a cache line. Pages cost nothing until touched."""
-    cdef size_t buses = grid.buses
-    cdef size_t blocks = 0 if method == SHARED_FACTOR else grid.blocks
-    cdef size_t terms = min(outages, MOST_COMPENSATED) * buses
-    cdef size_t size = (9 * buses + grid.regulated + 2 * grid.sources) * sizeof(lanes) + blocks * sizeof(OwnBlock)
-    size += terms * sizeof(PathTerms) + outages * sizeof(Lost) + buses * (2 * sizeof(int) + 1)
-    cdef void* memory = PyMem_RawMalloc(size + 64)
-    if memory == NULL:
-        raise MemoryError()
-    group.voltage = <Pair*>((<size_t>memory // 64 + 1) * 64)
-    group.target = group.voltage + buses
-    group.step = group.target + buses
-    group.delivery = group.step + buses
-    group.factor = <OwnBlock*>(group.delivery + buses)
-    group.terms = <PathTerms*>(group.factor + blocks)
-    group.lost = <Lost*>(group.terms + terms)
-    group.floating = <lanes*>(group.lost + outages)
-    group.held = group.floating + buses
-    group.share = <Pair*>(group.held + grid.regulated)
-    group.place = <int*>(group.share + grid.sources)
-    group.path = group.place + buses
-    group.touched = <char*>(group.path + buses)
-    group.outages, group.sharing, group.ahead = 0, sharing, <size_t>group.step
-    hold_voltages(grid, group)
-    return memory

@@ -10,6 +10,7 @@ include "compensation.pxi"
 include "step.pxi"
 include "iterate.pxi"
 include "transfer.pxi"
+include "memory.pxi"
 include "batch.pxi"
 include "job.pxi"
 
@@ -82,9 +83,10 @@ cdef class Solver:
     cdef int linearise(self) except -1:
         cdef const Grid* grid = &self.grid
         cdef Group group
-        cdef void* memory = allocate(grid, &group, False, 0, NEWTON)
+        cdef Memory memory = borrow(bytes_needed(grid, 0, NEWTON))
         cdef OwnBlock block
         cdef int i
+        lay_out(grid, &group, memory.start, False, 0, NEWTON)
         for i in range(grid.buses):
             group.voltage[i].re = lanes_all(self.base.voltage[i].re)
             group.voltage[i].im = lanes_all(self.base.voltage[i].im)
@@ -99,5 +101,5 @@ cdef class Solver:
         find_delivery(grid, &group)
         for i in range(grid.buses):
             self.base.delivery[i] = Complex(lane(group.delivery[i].re, 0), lane(group.delivery[i].im, 0))
-        PyMem_RawFree(memory)
+        hand_back(memory)
         return 0

@@ -17,6 +17,7 @@ cdef enum:
 
 cdef enum:
     TEAM_SIZE = 4  # groups that step together; more would not fit their sums in 16 registers
+    MOST_COMPENSATED = 8  # lost branches; their cost grows with the square of their number, and Newton's does not
 
 cdef struct Complex:
     double re

@@ -1,0 +1,67 @@
+# The groups' working memory. A block is kept from one call to the next: on 9,241 buses, touching fresh pages costs as
+# much as twenty load flows.
+
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+
+cdef enum:
+    CACHE_LINE = 64
+    MOST_KEPT = 1 << 26  # bytes
+
+cdef list spare = []  # at most one block, which only a thread that holds the GIL takes or leaves
+
+
+cdef class Memory:
+    cdef void* block
+    cdef char* start  # aligned to a cache line
+    cdef size_t size
+
+    def __cinit__(self, size_t size):
+        self.block, self.size = PyMem_RawMalloc(size + CACHE_LINE), size
+        if self.block == NULL:
+            raise MemoryError()
+        self.start = <char*>whole_lines(<size_t>self.block)
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.block)
+
+
+cdef Memory borrow(size_t size):
+    cdef Memory memory = spare.pop() if spare else None
+    return memory if memory is not None and memory.size >= size else Memory(size)
+
+
+cdef int hand_back(Memory memory) except -1:
+    if not spare and memory.size <= MOST_KEPT:
+        spare.append(memory)
+    return 0
+
+
+cdef inline size_t whole_lines(size_t size) noexcept:
+    return (size + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
+
+
+cdef size_t bytes_needed(const Grid* grid, int outages, Method method) noexcept:
+    """For one group. Pages cost nothing until touched."""
+    cdef size_t buses = grid.buses
+    cdef size_t size = (9 * buses + grid.regulated + 2 * grid.sources) * sizeof(lanes) + buses * (2 * sizeof(int) + 1)
+    size += min(outages, MOST_COMPENSATED) * buses * sizeof(PathTerms) + outages * sizeof(Lost)
+    return whole_lines(size + (0 if method == SHARED_FACTOR else grid.blocks) * sizeof(OwnBlock))
+
+
+cdef void lay_out(const Grid* grid, Group* group, char* start, bint sharing, int outages, Method method) noexcept:
+    cdef size_t buses = grid.buses
+    group.voltage = <Pair*>start
+    group.target = group.voltage + buses
+    group.step = group.target + buses
+    group.delivery = group.step + buses
+    group.factor = <OwnBlock*>(group.delivery + buses)
+    group.terms = <PathTerms*>(group.factor + (0 if method == SHARED_FACTOR else grid.blocks))
+    group.lost = <Lost*>(group.terms + min(outages, MOST_COMPENSATED) * buses)
+    group.floating = <lanes*>(group.lost + outages)
+    group.held = group.floating + buses
+    group.share = <Pair*>(group.held + grid.regulated)
+    group.place = <int*>(group.share + grid.sources)
+    group.path = group.place + buses
+    group.touched = <char*>(group.path + buses)
+    group.outages, group.sharing, group.ahead = 0, sharing, <size_t>group.step
+    hold_voltages(grid, group)
