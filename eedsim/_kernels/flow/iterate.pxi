@@ -11,7 +11,7 @@ cdef enum:
     MOST_NEWTON_STEPS = 20
     MOST_SETBACKS = 2  # a Newton whose mismatch grows more often is wandering, and finds no sound solution
     SHARED_TRIAL_STEPS = 3  # the mismatch may grow at first, and still converge well
-    FINISHING_STEPS = 3  # that share one factor; a row that needs more is near collapse, and gets a new one each time
+    STEPS_A_FACTOR = 4  # of FINISHING_NEWTON; nearly every row has converged by then
 
 cdef double HOPELESS = 1e24  # a squared mismatch that no iteration comes back from
 cdef double COLLAPSED = 0.5  # p.u.; a solution with a voltage below this is taken to be a low-voltage one
@@ -102,7 +102,7 @@ cdef void run_newton(
     alone.group[0] = group
     begin(grid, group, known_injection)
     while goes_on(group, method, tolerance):
-        if method != FINISHING_NEWTON or group.taken == 1 or group.taken > FINISHING_STEPS:
+        if method != FINISHING_NEWTON or group.taken % STEPS_A_FACTOR == 1:
             factorise(grid, group)
             if group.sharing:
                 find_delivery(grid, group)
