@@ -107,7 +107,8 @@ def check_tables(tables):
             found, _ = noticed(reader, path)
         except eed.InputError:
             continue
-        np.testing.assert_allclose(found, expected, rtol=1e-9, strict=True, err_msg=repr(path.read_bytes()[:1500]))
+        assert np.shape(found) == np.shape(expected)
+        np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=repr(path.read_bytes()[:1500]))
         read += 1
     assert read > TABLES / 3
 
