@@ -14,7 +14,7 @@ from eedsim.errors import InputError
 from eedsim.io import limits
 from eedsim.io.files import located, quoted, read_bytes, read_text
 from eedsim.io.toml.document import check_keys, check_section
-from eedsim.model import Case, Curve, Fleet, Reserve
+from eedsim.model import OVERFLOW_BOUND, Case, Curve, Fleet, Reserve
 
 _CASE_KEYS = "time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"
 _LIMITS = "power_output_minimum", "power_output_maximum"
@@ -22,7 +22,6 @@ _RAMPS = "ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdow
 _HOURS = "time_up_minimum", "time_down_minimum", "time_up_t0", "time_down_t0"
 _FLAGS = "must_run", "unit_on_t0"
 _FIGURES = *_LIMITS, *_RAMPS, *_HOURS, *_FLAGS, "power_output_t0"
-_LARGEST = 1e100  # so that no product of two figures overflows
 _ROUNDING = 1e-9  # relative; the published files hold sums and products that differ from a limit in the last digits
 # The fields of Fleet that a thermal unit states, with the values that leave a renewable one free of them.
 _UNCOMMITTED: dict[str, Any] = {
@@ -179,7 +178,9 @@ def _series(entries: dict[str, Any], key: str, periods: int) -> Floats:
 
 
 def _figure(key: str, given: object) -> float:
-    if not (isinstance(given, int | float) and abs(given) < _LARGEST) or (type(given) is bool and key not in _FLAGS):
+    if not (isinstance(given, int | float) and abs(given) < OVERFLOW_BOUND) or (
+        type(given) is bool and key not in _FLAGS
+    ):
         raise InputError(f"{key} holds {quoted(given)}; allowed: a finite number, without quotation marks")
     return float(given)
 

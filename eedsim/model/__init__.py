@@ -5,7 +5,7 @@ from eedsim.model.availability import Quantiles, Site, Solar, Wind, own_availabi
 from eedsim.model.case import Case
 from eedsim.model.curve import Curve
 from eedsim.model.devices import DEVICES, Ranges, check_ranges
-from eedsim.model.figures import Figure, check_figure, check_unit_names, listed
+from eedsim.model.figures import OVERFLOW_BOUND, Figure, check_figure, check_unit_names, listed
 from eedsim.model.fleet import Fleet
 from eedsim.model.fuel_options import FuelOptions
 from eedsim.model.heat import Heat, power_of_regions, within_regions
@@ -24,6 +24,7 @@ from eedsim.model.unread import Unread, refuse_unread
 __all__ = [
     "DEVICES",
     "ISOLATED",
+    "OVERFLOW_BOUND",
     "PQ",
     "PV",
     "SLACK",

@@ -13,6 +13,7 @@ from eedsim._labels import Keys, aligned_along, is_labelled, labels_of, places_o
 from eedsim._times import is_stamped
 from eedsim._typing import Flags
 from eedsim.errors import InputError
+from eedsim.model.figures import OVERFLOW_BOUND, check_bounded, without_extremes
 
 _LARGEST_EXACT_INTEGER = 2**53
 
@@ -101,10 +102,12 @@ class Columns:
             raise InputError(
                 f"{name} has shape {array.shape}; allowed: one value for each {self.element}, {self.length} in all"
             )
-        array = read_only(np.full(self.length, array))
+        array = np.full(self.length, array)
         valid = np.isfinite(array) | (np.isinf(array) & infinite) | (np.isnan(array) & missing)
         self.require(valid, name, array, "a number" if infinite else "a finite number")
-        return array
+        if not infinite:
+            self.require(~(abs(array) > OVERFLOW_BOUND), name, array, f"a size of at most {OVERFLOW_BOUND:g}")
+        return without_extremes(array)
 
     def shares(self, name: str, value: Any) -> NDArray[np.float64]:
         array = self.floats(name, value)
@@ -138,7 +141,7 @@ class Columns:
             array = nothing if entry is None else check_floats(where, entry)
             if array.size and (array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all()):
                 raise InputError(f"{where} is {array.tolist()}; allowed: a list of pairs of finite numbers")
-            cleaned.append(read_only(array.copy()) if array.size else nothing)
+            cleaned.append(check_bounded(where, array) if array.size else nothing)
         return tuple(cleaned)
 
     def require(self, valid: Flags, name: str, values: NDArray[Any], allowed: str) -> None:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_finite, check_floats, check_number, counted, printable, read_only, require_type
+from eedsim._checks import check_number, counted, printable, require_type
 from eedsim._labels import aligned, aligned_along
 from eedsim._typing import Floats
 from eedsim._views import heading, html_view
@@ -17,7 +17,7 @@ from eedsim.errors import InputError
 from eedsim.model._record import Columns, Record
 from eedsim.model.areas import network_of_areas
 from eedsim.model.devices import DEVICES, Ranges, check_ranges
-from eedsim.model.figures import in_words, listed
+from eedsim.model.figures import check_bounded, in_words, listed
 from eedsim.model.fleet import Fleet
 from eedsim.model.heat import Heat
 from eedsim.model.kron import Kron
@@ -111,11 +111,11 @@ class Case(Record):
             heat._require_fit(fleet)
         if series is not None:
             self._keep_labelled(series=series)
-            series = read_only(check_finite("series", check_floats("series", series)).copy())
+            series = check_bounded("series", series)
             if series.ndim != 1 or not series.size:
                 raise InputError(f"series has shape {series.shape}; allowed: one demand for each period")
         if demand is not None:
-            demand = check_number("demand", demand)
+            demand = float(check_bounded("demand", check_number("demand", demand)))
         if network is not None:
             require_type("network", network, Network)
             fleet, network = _agree_on_service(fleet, network)

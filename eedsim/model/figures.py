@@ -1,4 +1,4 @@
-"""Checks of the arguments that stores, reserves, links and limits share."""
+"""Checks of the arguments that the parts of a model share."""
 
 import math
 import reprlib
@@ -7,13 +7,37 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eedsim._checks import check_floats, check_number, printable, read_only, require_type
+from eedsim._checks import check_finite, check_floats, check_number, printable, read_only, require_type
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 
 _Item = TypeVar("_Item")
 Figure = float | Floats  # one number, or one for each period
 LARGEST = 1e12  # of a figure: beside a greater one the solvers lose ordinary costs and MW in rounding
+OVERFLOW_BOUND = 1e100  # of any number in a case, and of its inverse: no product or ratio of three then overflows
+
+
+def without_extremes(array: Floats) -> Floats:
+    """Return a read-only copy, with infinity above the overflow bound and 0 below its inverse."""
+    size = abs(array)
+    array = np.where(size > OVERFLOW_BOUND, np.copysign(math.inf, array), array)
+    array[size < 1 / OVERFLOW_BOUND] *= 0
+    return read_only(array)
+
+
+def check_bounded(name: str, value: Any) -> Floats:
+    """Return a read-only copy of finite numbers within the overflow bound."""
+    array = check_finite(name, check_floats(name, value))
+    for extreme in array[abs(array) > OVERFLOW_BOUND][:1]:
+        raise InputError(
+            f"{name} {'holds' if array.ndim else 'is'} {extreme:g}; allowed: a size of at most {OVERFLOW_BOUND:g}"
+        )
+    return without_extremes(array)
+
+
+def check_base_mva(value: object) -> float:
+    base = check_number("base_mva", value, 0, open_low=True)
+    return check_number("base_mva", base, 1 / OVERFLOW_BOUND, OVERFLOW_BOUND)
 
 
 def check_figure(name: str, value: Any, least: float = -math.inf, *, infinite: bool = False) -> Figure:

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_number, counted, read_only, require_type
+from eedsim._checks import counted, read_only, require_type
 from eedsim._typing import Flags, Integers
 from eedsim.errors import InputError
 from eedsim.model._record import Record
-from eedsim.model.figures import listed
+from eedsim.model.figures import check_base_mva, listed
 from eedsim.model.network_tables import ISOLATED, Branches, Buses, DcLines, Generators
 from eedsim.model.unread import Unread
 
@@ -54,7 +54,7 @@ class Network(Record):
         require_type("generators", generators, Generators)
         require_type("branches", branches, Branches)
         require_type("dc_lines", dc_lines, DcLines)
-        self._store(buses=buses, base_mva=check_number("base_mva", base_mva, 0, open_low=True))
+        self._store(buses=buses, base_mva=check_base_mva(base_mva))
         self._store(unread=listed("unread", unread, Unread))
         self._store(
             generators=generators.replace(in_service=generators.in_service & self._live("unit", generators.bus)),

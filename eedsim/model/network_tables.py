@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import abridged, check_finite, check_floats, counted, read_only
+from eedsim._checks import abridged, check_floats, counted
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
 from eedsim.model._record import Columns, Record
+from eedsim.model.figures import check_bounded
 
 PQ = 1
 PV = 2
@@ -188,7 +189,7 @@ class Generators(_Table):
             q_max=columns.floats("q_max", q_max, infinite=True),
             voltage=columns.floats("voltage", voltage),
             in_service=columns.flags("in_service", in_service),
-            capability=read_only(check_finite("capability", curves).reshape(shape).copy()),
+            capability=check_bounded("capability", curves.reshape(shape)),
             q_ratio=columns.floats("q_ratio", q_ratio, missing=True),
         )
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_finite, check_floats, counted, read_only
+from eedsim._checks import counted
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.model._record import Columns, Record
+from eedsim.model.figures import check_bounded
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -27,12 +28,12 @@ class OutputLimits(Record):
 
     def __init__(self, weights: ArrayLike, *, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
         self._keep_labelled(weights=weights)
-        matrix = check_finite("weights", check_floats("weights", weights))
+        matrix = check_bounded("weights", weights)
         if matrix.ndim != 2 or not matrix.size:
             raise InputError(f"weights has shape {matrix.shape}; allowed: one row a limit, and one column a unit")
         columns = Columns("output limit", "weights", matrix[:, 0])
         self._store(
-            weights=read_only(matrix.copy()),
+            weights=matrix,
             lower=columns.floats("lower", lower, infinite=True),
             upper=columns.floats("upper", upper, infinite=True),
         )
