@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pymoo.optimize import minimize
 
 import eedsim as eed
-from bench.beside_pymoo import compared, timed
+from bench.beside_pymoo import SEEDS, compared, timed
 from bench.timing import print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -18,7 +18,6 @@ from judges.heat import least_cost, units_of
 from makers.heat import AREA_DEMAND, AREAS, copies, four_area_ties, four_areas
 
 POPULATION, GENERATIONS = 100, 200
-SEEDS = range(5)
 GAP = 1e-5
 HIGHS_SECONDS = 15
 
@@ -129,7 +128,7 @@ if __name__ == "__main__":
         exact_rows(),
     )
     print_table(
-        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the median front of {len(SEEDS)} seeds",
+        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the mean of {len(SEEDS)} seeds and its standard error",
         ["System", "eedsim (s)", "pymoo (s)", "Ratio", "eedsim's front", "pymoo's front"],
         search_rows(),
     )

@@ -14,7 +14,7 @@ from pymoo.optimize import minimize
 from scipy.integrate import cumulative_trapezoid
 
 import eedsim as eed
-from bench.beside_pymoo import compared, timed
+from bench.beside_pymoo import SEEDS, compared, timed
 from bench.ipopt import COLD, Ipopt
 from bench.lightsim import TOLERANCE, _set_up
 from bench.timing import print_table
@@ -26,7 +26,6 @@ from judges.hydro import cost_with_renewables, curve_value, expected_cost, hydro
 from makers.hydro import rivers, with_three_units
 
 POPULATION, GENERATIONS = 100, 200
-SEEDS = range(11)
 QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
 
 
@@ -236,7 +235,7 @@ if __name__ == "__main__":
         exact_rows(),
     )
     print_table(
-        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the median front of {len(SEEDS)} seeds",
+        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the mean of {len(SEEDS)} seeds and its standard error",
         ["System", "eedsim (s)", "pymoo (s)", "Ratio", "eedsim's front", "pymoo's front"],
         search_rows(),
     )

@@ -1,6 +1,5 @@
 """Taps and shunts: solve beside Ipopt, and NSGA2 beside pymoo's on a NumPy model with lightsim2grid's load flow."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,10 +10,10 @@ from lightsim2grid.lightsim2grid_cpp import AlgorithmType
 from lightsim2grid.network import init_from_matpower
 from pymoo.algorithms.moo.nsga2 import NSGA2 as PymooNSGA2
 from pymoo.core.problem import Problem as PymooProblem
-from pymoo.indicators.hv import HV
 from pymoo.optimize import minimize
 
 import eedsim as eed
+from bench.beside_pymoo import SEEDS, compared, timed
 from bench.ipopt import WARM
 from bench.lightsim import TOLERANCE
 from bench.timing import print_table
@@ -22,7 +21,6 @@ from tests.judges.peers import to_ppc
 
 POINTS = 25
 POPULATION, GENERATIONS = 100, 200
-SEEDS = range(3)
 
 CASE = eed.load_case("ieee30_taps_shunts")
 BUSES, BRANCHES, UNITS, BASE = CASE.network.buses, CASE.network.branches, CASE.network.generators, CASE.network.base_mva
@@ -41,11 +39,6 @@ BOX = np.vstack(
     ]
 ).T
 PARTS = np.cumsum([len(UNITS), len(UNITS), len(TAPPED)])
-
-
-def timed(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(*arguments, **keywords), time.process_time() - start
 
 
 def curve_terms(name: str, unit: int, power: Any, exp: Callable[[Any], Any]) -> Any:
@@ -179,14 +172,7 @@ def search_rows() -> Iterator[list[object]]:
     assert np.allclose(problem.evaluate(outputs, controls=stated).objectives, theirs[0][0].F, rtol=1e-6), (
         "another model"
     )
-    exact = eed.solve(problem, points=POPULATION).front.objectives
-    volume = HV(ref_point=[1.1, 1.1])
-    fronts = [run.front.objectives for run, _ in ours], [run.F for run, _ in theirs], [exact]
-    quality = [
-        np.median([volume((front - exact.min(axis=0)) / np.ptp(exact, axis=0)) for front in own]) for own in fronts
-    ]
-    seconds = [min(taken for _, taken in runs) for runs in (ours, theirs)]
-    yield [CASE.name, *seconds, seconds[1] / seconds[0], *(f"{own:.4f}" for own in quality)]
+    yield [CASE.name, *compared(ours, theirs)]
 
 
 if __name__ == "__main__":
@@ -196,7 +182,7 @@ if __name__ == "__main__":
         exact_rows(),
     )
     print_table(
-        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the median hypervolume of {len(SEEDS)} seeds",
-        ["System", "eedsim (s)", "pymoo (s)", "Ratio", "Our hypervolume", "pymoo's", "The exact front's"],
+        f"NSGA-II, {POPULATION} × {GENERATIONS}, with the mean of {len(SEEDS)} seeds and its standard error",
+        ["System", "eedsim (s)", "pymoo (s)", "Ratio", "eedsim's front", "pymoo's front"],
         search_rows(),
     )

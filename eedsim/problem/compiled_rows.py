@@ -202,7 +202,7 @@ class _WithReservoirs(CompiledRows):
 
     def repaired_and_evaluated(self, rows: Floats, *, slack_first: bool) -> tuple[Floats, Evaluation]:
         repaired = rows.copy()
-        left, violation = self._water(repaired, repairs=True)
+        left, violation = self._water(repaired, repairs=True, gently=slack_first)
         given = self._outputs(rows)
         outputs = self._balanced(self._repair.by_slack if slack_first else self._repair.distribute, given, left)
         if slack_first and len(beyond := judge_schedules(outputs, *self._limits, None, 0).nonzero()[0]):
@@ -213,10 +213,10 @@ class _WithReservoirs(CompiledRows):
     def _outputs(self, rows: Floats) -> Floats:
         return rows.reshape(len(rows), *self._shape)[..., : self._units]
 
-    def _water(self, rows: Floats, *, repairs: bool) -> tuple[Floats, Floats]:
+    def _water(self, rows: Floats, *, repairs: bool, gently: bool = False) -> tuple[Floats, Floats]:
         """Return the MW that the plants leave to the units in each period, and each row's breaches of their limits."""
         by_period = rows.reshape(len(rows), *self._shape)
-        supply, violation = self._cascade.kernel.run(by_period, self._units, self._cascade.spills, repairs)
+        supply, violation = self._cascade.kernel.run(by_period, self._units, self._cascade.spills, repairs, gently)
         return self._system.horizon.demand - supply, violation
 
     @staticmethod

@@ -106,6 +106,22 @@ def test_the_compiled_rows_agree_with_the_audit_and_repair_random_rows(changes):
     assert_allclose(problem.repair(repaired[feasible]), repaired[feasible], atol=1e-6)
 
 
+def test_the_repair_of_a_search_leaves_discharges_at_their_limits():
+    problem = eed.load_schedule("hydro4")
+    layout = parts_of(problem).layout
+    best = point(eed.solve(problem).front, 0)
+    discharge = best["controls"]["discharge"]
+    at_limit = discharge[:, 1] < 6 + 1e-6
+    discharge[12, 1] -= 0.5
+    population = next(
+        eed.NSGA2(population=4, initial={"dispatch": best["dispatch"], "discharge": discharge}).start(problem)
+    ).population
+    repaired = layout.split(population.dispatch[population.objectives[:, 0].argmin()][np.newaxis])["discharge"][0, :, 1]
+    assert at_limit.any()
+    assert_allclose(repaired[at_limit], 6, atol=1e-6)
+    assert_allclose(repaired.sum(), discharge[:, 1].sum() + 0.5)
+
+
 class RandomSearch(eed.Optimizer):
     def search(self, run):
         yield run.evaluate(run.rng.uniform(run.problem.lower, run.problem.upper, (50, len(run.problem.lower))))

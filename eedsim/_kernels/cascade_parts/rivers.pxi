@@ -1,9 +1,9 @@
 # The water of cascaded reservoirs, with one schedule in each lane: the repair of its releases, its power and breaches.
 #
 # The repair takes the reservoirs from the top of each river down. It spreads what the last volume would miss over all
-# periods, in proportion to the room in each. Going backward it then finds the volumes from which the later limits can
-# still be met, and going forward it keeps to those, and to the limits on power. Where those leave water over, it goes
-# round again. A lane that is done then moves by exactly zero, so no schedule depends on its neighbours.
+# periods. Going backward it then finds the volumes from which the later limits can still be met, and going forward it
+# keeps to those, and to the limits on power. Where those leave water over, it goes round again. A lane that is done
+# then moves by exactly zero, so no schedule depends on its neighbours.
 
 cimport cython
 
@@ -32,7 +32,7 @@ cdef struct Period:
     lanes discharge, spillage, least, most, lowest, highest, supply
 
 # One reservoir over time.
-cdef struct Course:
+cdef struct Reservoir:
     Py_ssize_t periods
     double hours
     const Plant* plant
@@ -72,15 +72,18 @@ cdef class Rivers:
         self.hours = hours
         self.count, self.periods = inflow.shape
 
-    def run(self, const double[:, :, ::1] rows not None, Py_ssize_t first, bint spills, bint repairs):
+    def run(
+        self, const double[:, :, ::1] rows not None, Py_ssize_t first, bint spills, bint repairs, bint gently=False
+    ):
         """Return the MW of all plants, shape (rows, periods), and each row's sum of breaches in MW.
 
         Args:
             rows: Shape (rows, periods, columns). The discharges start in the column `first`.
             spills: Whether the spillages follow them.
             repairs: Whether to bring those within their limits first, in place.
+            gently: Whether the repair spares the discharges that are near a limit. It then mends a few rows less.
         """
-        cdef Py_ssize_t periods = self.periods, width = rows.shape[2], group, row, number, reservoir, column, t, k
+        cdef Py_ssize_t periods = self.periods, width = rows.shape[2], group, row, number, place, column, t, k
         if rows.shape[1] != periods or not 0 <= first <= width - (1 + spills) * self.count:
             raise ValueError("a kernel needs releases for each schedule, period and reservoir")
         supply_array = np.empty((rows.shape[0], periods))
@@ -90,7 +93,7 @@ cdef class Rivers:
         cdef char[::1] scratch = np.empty(periods * (sizeof(Period) + self.count * sizeof(lanes)) + sizeof(lanes), "b")
         cdef Period* own = <Period*> ((<size_t> &scratch[0] + sizeof(lanes) - 1) // sizeof(lanes) * sizeof(lanes))
         cdef lanes* inflow = <lanes*> (own + periods)
-        cdef Course course = Course(periods, self.hours, NULL, NULL, NULL, own)
+        cdef Reservoir reservoir = Reservoir(periods, self.hours, NULL, NULL, NULL, own)
         cdef const double* schedules[WIDEST]
         cdef lanes breaches
         with nogil:
@@ -99,28 +102,28 @@ cdef class Rivers:
                     schedules[k] = &rows[min(group * LANES + k, rows.shape[0] - 1), 0, 0]
                 for t in range(periods):
                     own[t].supply = own[t].spillage = lanes_all(0)
-                    for reservoir in range(self.count):
-                        inflow[reservoir * periods + t] = lanes_all(self.inflow[reservoir, t])
+                    for place in range(self.count):
+                        inflow[place * periods + t] = lanes_all(self.inflow[place, t])
                 breaches = lanes_all(0)
                 for number in range(self.count):
-                    reservoir = self.order[number]
-                    column = first + reservoir
-                    course.plant = <const Plant*> &self.plants[reservoir, 0]
-                    course.limits = <const Limits*> &self.limits[reservoir, 0, 0]
-                    course.inflow = inflow + reservoir * periods
+                    place = self.order[number]
+                    column = first + place
+                    reservoir.plant = <const Plant*> &self.plants[place, 0]
+                    reservoir.limits = <const Limits*> &self.limits[place, 0, 0]
+                    reservoir.inflow = inflow + place * periods
                     for t in range(periods):
                         own[t].discharge = lanes_gather(schedules, t * width + column)
                         if spills:
                             own[t].spillage = lanes_gather(schedules, t * width + column + self.count)
                     if repairs:
-                        repair(&course)
+                        repair(&reservoir, gently)
                         for t in range(periods):
                             scatter(schedules, t * width + column, own[t].discharge)
                             if spills:
                                 scatter(schedules, t * width + column + self.count, own[t].spillage)
-                    breaches = breaches + judge(&course, <const Limits*> &self.allowed[reservoir, 0, 0])
-                    if self.below[reservoir] >= 0:
-                        send(&course, inflow + self.below[reservoir] * periods, self.lag[reservoir])
+                    breaches = breaches + judge(&reservoir, <const Limits*> &self.allowed[place, 0, 0])
+                    if self.below[place] >= 0:
+                        send(&reservoir, inflow + self.below[place] * periods, self.lag[place])
                 for k in range(min(<Py_ssize_t> LANES, rows.shape[0] - group * LANES)):
                     row = group * LANES + k
                     violation[row] = lane(breaches, k)
@@ -129,14 +132,14 @@ cdef class Rivers:
         return supply_array, violation_array
 
 
-cdef inline lanes judge(const Course* course, const Limits* allowed) noexcept nogil:
+cdef inline lanes judge(const Reservoir* reservoir, const Limits* allowed) noexcept nogil:
     """Add the plant's power to the supply, and return the sum of its breaches in MW."""
-    cdef Period* own = course.own
-    cdef lanes volume = lanes_all(course.plant.initial), water = lanes_all(0), megawatts = water, power
+    cdef Period* own = reservoir.own
+    cdef lanes volume = lanes_all(reservoir.plant.initial), water = lanes_all(0), megawatts = water, power
     cdef Py_ssize_t t
-    for t in range(course.periods):
-        volume = volume + course.hours * (course.inflow[t] - own[t].discharge - own[t].spillage)
-        power = power_of(course.plant, volume, own[t].discharge)
+    for t in range(reservoir.periods):
+        volume = volume + reservoir.hours * (reservoir.inflow[t] - own[t].discharge - own[t].spillage)
+        power = power_of(reservoir.plant, volume, own[t].discharge)
         own[t].supply = own[t].supply + power
         megawatts = megawatts + beyond(power, allowed[t].p_min, allowed[t].p_max)
         water = water + (
@@ -144,79 +147,91 @@ cdef inline lanes judge(const Course* course, const Limits* allowed) noexcept no
             + beyond(own[t].discharge, allowed[t].discharge_min, allowed[t].discharge_max)
             + beyond(own[t].spillage, allowed[t].spillage_min, allowed[t].spillage_max)
         )
-    return megawatts + water / lanes_all(course.plant.per_megawatt)
+    return megawatts + water / lanes_all(reservoir.plant.per_megawatt)
 
 
-cdef inline void send(const Course* course, lanes* below, Py_ssize_t lag) noexcept nogil:
+cdef inline void send(const Reservoir* reservoir, lanes* below, Py_ssize_t lag) noexcept nogil:
     """Add the releases to the inflows of the reservoir below."""
     cdef Py_ssize_t t
-    cdef double late = course.plant.late_share
+    cdef double late = reservoir.plant.late_share
     cdef lanes release, earlier = lanes_all(0)
-    for t in range(course.periods - lag):
-        release = course.own[t].discharge + course.own[t].spillage
+    for t in range(reservoir.periods - lag):
+        release = reservoir.own[t].discharge + reservoir.own[t].spillage
         below[t + lag] = below[t + lag] + (1 - late) * release + late * earlier
         earlier = release
 
 
-cdef inline void repair(const Course* course) noexcept nogil:
-    cdef Period* own = course.own
-    cdef const Limits* limits = course.limits
+cdef inline void repair(const Reservoir* reservoir, bint gently) noexcept nogil:
+    cdef Period* own = reservoir.own
+    cdef const Limits* limits = reservoir.limits
     cdef lanes active = lanes_all(1)
-    cdef Py_ssize_t t, _
-    for t in range(course.periods):
+    cdef Py_ssize_t t, attempt
+    for t in range(reservoir.periods):
         own[t].least = lanes_all(limits[t].discharge_min)
         own[t].most = lanes_all(limits[t].discharge_max)
         own[t].discharge = clipped(own[t].discharge, own[t].least, own[t].most)
         own[t].spillage = clipped(own[t].spillage, lanes_all(0), lanes_all(limits[t].spillage_max))
-    for _ in range(ROUNDS):
-        spread(course, active)
-        active = steer(course, active)
+    for attempt in range(ROUNDS):
+        spread(reservoir, active, gently and attempt == 0)
+        active = steer(reservoir, active)
         if not in_any(active):
             break
 
 
-cdef inline void spread(const Course* course, lanes active) noexcept nogil:
-    """Share out what the last volume would miss. Spillage is the first to be cut, and the last to be raised."""
-    cdef Period* own = course.own
-    cdef const Limits* limits = course.limits
-    cdef Py_ssize_t t, last = course.periods - 1
-    cdef lanes gained = lanes_all(0), up = gained, down = gained, spilled = gained, spillable = gained
-    for t in range(course.periods):
-        gained = gained + (course.inflow[t] - own[t].discharge - own[t].spillage)
-        up = up + (own[t].most - own[t].discharge)
-        down = down + (own[t].discharge - own[t].least)
+cdef inline void spread(const Reservoir* reservoir, lanes active, bint gently) noexcept nogil:
+    """Share out what the last volume would miss. Spillage is the first to be cut, and the last to be raised.
+
+    Each discharge moves by a share of its room. Done `gently`, it first moves by a share of its distance from the
+    nearer limit: a good schedule has many at a limit, which a search could not keep there if each repair moved them.
+    """
+    cdef Period* own = reservoir.own
+    cdef const Limits* limits = reservoir.limits
+    cdef Py_ssize_t t, last = reservoir.periods - 1
+    cdef lanes gained = lanes_all(0), up = gained, down = gained, inner = gained, spilled = gained, spillable = gained
+    cdef lanes above, below, nearer
+    cdef double weight = gently
+    for t in range(reservoir.periods):
+        gained = gained + (reservoir.inflow[t] - own[t].discharge - own[t].spillage)
+        above = own[t].most - own[t].discharge
+        below = own[t].discharge - own[t].least
+        up = up + above
+        down = down + below
+        inner = inner + weight * lesser(above, below)
         spilled = spilled + own[t].spillage
         spillable = spillable + (limits[t].spillage_max - own[t].spillage)
-    cdef lanes volume = course.plant.initial + course.hours * gained
+    cdef lanes volume = reservoir.plant.initial + reservoir.hours * gained
     cdef lanes wanted = clipped(volume, lanes_all(limits[last].volume_min), lanes_all(limits[last].volume_max))
-    cdef lanes more = lanes_keep(volume - wanted, active) / lanes_all(course.hours)
-    cdef lanes raised = share_of(more, up), opened = share_of(more - up, spillable)
-    cdef lanes closed = share_of(-more, spilled), lowered = share_of(-more - spilled, down)
-    for t in range(course.periods):
-        own[t].discharge = own[t].discharge + (
-            raised * (own[t].most - own[t].discharge) - lowered * (own[t].discharge - own[t].least)
-        )
+    cdef lanes more = lanes_keep(volume - wanted, active) / lanes_all(reservoir.hours)
+    cdef lanes less = -more - spilled
+    cdef lanes eased = share_of(more, inner) - share_of(less, inner)
+    cdef lanes raised = share_of(more - inner, up - inner), opened = share_of(more - up, spillable)
+    cdef lanes closed = share_of(-more, spilled), lowered = share_of(less - inner, down - inner)
+    for t in range(reservoir.periods):
+        above = own[t].most - own[t].discharge
+        below = own[t].discharge - own[t].least
+        nearer = weight * lesser(above, below)
+        own[t].discharge = own[t].discharge + (eased * nearer + raised * (above - nearer) - lowered * (below - nearer))
         own[t].spillage = own[t].spillage + (
             opened * (limits[t].spillage_max - own[t].spillage) - closed * own[t].spillage
         )
 
 
-cdef inline lanes steer(const Course* course, lanes active) noexcept nogil:
+cdef inline lanes steer(const Reservoir* reservoir, lanes active) noexcept nogil:
     """Keep each volume within reach of the later limits. Return 1 where another round may do better, and else 0."""
-    cdef Period* own = course.own
-    cdef const Limits* limits = course.limits
-    cdef Py_ssize_t t, last = course.periods - 1
-    cdef double hours = course.hours, per_hour = 1 / hours
-    cdef lanes zero = lanes_all(0), narrowed = zero, missed = zero, volume = lanes_all(course.plant.initial)
+    cdef Period* own = reservoir.own
+    cdef const Limits* limits = reservoir.limits
+    cdef Py_ssize_t t, last = reservoir.periods - 1
+    cdef double hours = reservoir.hours, per_hour = 1 / hours
+    cdef lanes zero = lanes_all(0), narrowed = zero, missed = zero, volume = lanes_all(reservoir.plant.initial)
     cdef lanes lowest = lanes_all(limits[last].volume_min), highest = lanes_all(limits[last].volume_max)
     cdef lanes more, moved, discharge, power
     for t in range(last, -1, -1):
         own[t].lowest = lanes_max(lowest, lanes_all(limits[t].volume_min))
         own[t].highest = lesser(highest, lanes_all(limits[t].volume_max))
-        lowest = own[t].lowest - hours * (course.inflow[t] - own[t].least)
-        highest = own[t].highest - hours * (course.inflow[t] - own[t].most - limits[t].spillage_max)
-    for t in range(course.periods):
-        volume = volume + hours * (course.inflow[t] - own[t].discharge - own[t].spillage)
+        lowest = own[t].lowest - hours * (reservoir.inflow[t] - own[t].least)
+        highest = own[t].highest - hours * (reservoir.inflow[t] - own[t].most - limits[t].spillage_max)
+    for t in range(reservoir.periods):
+        volume = volume + hours * (reservoir.inflow[t] - own[t].discharge - own[t].spillage)
         more = lanes_keep(volume - clipped(volume, own[t].lowest, own[t].highest), active) * per_hour
         moved = lanes_max(zero, more) + lesser(zero, more + own[t].spillage)
         moved = clipped(moved, own[t].least - own[t].discharge, own[t].most - own[t].discharge)
@@ -224,10 +239,10 @@ cdef inline lanes steer(const Course* course, lanes active) noexcept nogil:
         discharge = own[t].discharge + lanes_keep(moved, active)
         own[t].spillage = own[t].spillage + lanes_keep(more, active)
         volume = volume - hours * (moved + more)
-        power = power_of(course.plant, volume, discharge)
+        power = power_of(reservoir.plant, volume, discharge)
         more = lanes_keep(clipped(power, lanes_all(limits[t].p_min), lanes_all(limits[t].p_max)) - power, active)
         if in_any(more):
-            moved = step_to(course.plant, volume, discharge, more, hours)
+            moved = step_to(reservoir.plant, volume, discharge, more, hours)
             moved = lanes_keep(clipped(moved, own[t].least - discharge, own[t].most - discharge), more)
             discharge = discharge + moved
             volume = volume - hours * moved
