@@ -1,4 +1,4 @@
-"""Sets of lost branches, one a row and padded with −1, and which of them split a network.
+"""A network's islands and bridges, and which sets of lost branches split it. A set is a row, padded with −1.
 
 SciPy's connected_components, called for each row, takes 8 times as long on 9,241 buses and 180 times on 118.
 """
@@ -20,6 +20,51 @@ def first_non_position(outage, Py_ssize_t branches):
         if not (-1 <= given.values[place] < branches and given.values[place] == <Py_ssize_t>given.values[place]):
             return place
     return -1
+
+
+def islands_and_bridges(Py_ssize_t buses, const int[:, ::1] ends not None, const unsigned char[::1] closed not None):
+    """Return each bus's island, numbered in the order of their first buses, and whether each branch is a bridge.
+
+    A branch of a depth-first tree is a bridge if no other leads from the buses below it to a bus above (Tarjan, 1974).
+    """
+    found = np.empty(buses, np.intp), np.zeros(ends.shape[0], bool)
+    cdef Py_ssize_t[::1] island = found[0]
+    cdef unsigned char[::1] bridge = found[1]
+    # The ends of branch k are 2·k and 2·k + 1. Those at a bus form a list, from `untried` through `following`.
+    cdef int[::1] following = np.empty(2 * ends.shape[0], np.intc)
+    cdef int[:, ::1] marks = np.full((4, buses), -1, np.intc)
+    cdef int[::1] untried = marks[0], reached_from = marks[1], depth = marks[2], highest = marks[3]
+    cdef int end, top, bus, other, islands = 0
+    for end in range(2 * ends.shape[0]):
+        if closed[end // 2]:
+            following[end] = untried[ends[end // 2, end % 2]]
+            untried[ends[end // 2, end % 2]] = end
+    for top in range(buses):
+        if depth[top] >= 0:
+            continue
+        bus = top
+        depth[bus] = highest[bus] = 0
+        while bus != top or untried[bus] >= 0:
+            end = untried[bus]
+            if end < 0:
+                end = reached_from[bus]
+                other = ends[end // 2, end % 2]
+                bridge[end // 2] = highest[bus] == depth[bus]
+                highest[other] = min(highest[other], highest[bus])
+                island[bus] = islands
+                bus = other
+                continue
+            untried[bus] = following[end]
+            other = ends[end // 2, 1 - end % 2]
+            if depth[other] < 0:
+                reached_from[other] = end
+                depth[other] = highest[other] = depth[bus] + 1
+                bus = other
+            elif end ^ 1 != reached_from[bus]:
+                highest[bus] = min(highest[bus], depth[other])
+        island[top] = islands
+        islands += 1
+    return found
 
 
 cdef class Graph:

@@ -1,7 +1,6 @@
 from eedsim._typing import Floats, Integers
 
-BLOCK: int
-
+def scale_and_bound(factors: Floats, scale: Floats) -> tuple[Floats, Integers]: ...
 def worst_flows(
     flows: Floats, lost: Floats, factors: Floats, peaks: Floats, first: Integers
 ) -> tuple[Floats, Integers]: ...

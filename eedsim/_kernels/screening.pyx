@@ -11,7 +11,29 @@ import numpy as np
 cdef enum:
     WIDTH = 16
 
-BLOCK = WIDTH
+cdef double NEGLIGIBLE = 1e-12  # a factor that is only rounding
+
+
+def scale_and_bound(double[:, ::1] factors not None, const double[::1] scale not None):
+    """Scale each outage's factors in place and clear their rounding errors. Return `peaks` and `first`, as below."""
+    cdef Py_ssize_t line, block, k, outages = factors.shape[1]
+    cdef double peak, factor
+    found = np.empty((factors.shape[0], (outages + WIDTH - 1) // WIDTH)), np.zeros(factors.shape[0], np.intp)
+    cdef double[:, ::1] peaks = found[0]
+    cdef Py_ssize_t[::1] first = found[1]
+    with nogil:
+        for line in range(factors.shape[0]):
+            for k in range(outages):
+                factor = factors[line, k] * scale[k]
+                factors[line, k] = 0 if fabs(factor) < NEGLIGIBLE else factor
+            for block in range(peaks.shape[1]):
+                peak = 0
+                for k in range(block * WIDTH, min((block + 1) * WIDTH, outages)):
+                    peak = max(peak, fabs(factors[line, k]))
+                peaks[line, block] = peak
+                if peak > peaks[line, first[line]]:
+                    first[line] = block
+    return found
 
 
 def worst_flows(

@@ -1,10 +1,10 @@
 """Load flow, loss models and line flows."""
 
 from eedsim._simd import instruction_set
-from eedsim.grid.admittance import branch_admittance, turns_ratio
+from eedsim.grid.admittance import branch_admittance
 from eedsim.grid.contingencies import Contingencies, OutageNames
 from eedsim.grid.dc_batch import DcBatch
-from eedsim.grid.dc_flow import DcFlow, dc_reactance
+from eedsim.grid.dc_flow import DcFlow
 from eedsim.grid.dc_outages import DcOutages, OutageRows
 from eedsim.grid.devices import Devices, branch_powers
 from eedsim.grid.flow_result import FlowStatus, PowerFlowResult
@@ -19,7 +19,7 @@ from eedsim.grid.options import choose_models
 from eedsim.grid.outages import Outages, Screening
 from eedsim.grid.power_flow import PowerFlow
 from eedsim.grid.starts import smooth_voltages
-from eedsim.grid.topology import Topology
+from eedsim.grid.topology import Topology, turns_ratio
 
 __all__ = [
     "BALANCE_TOLERANCE",
@@ -48,7 +48,6 @@ __all__ = [
     "branch_powers",
     "by_pattern",
     "choose_models",
-    "dc_reactance",
     "derive_kron",
     "exact_loss",
     "exact_names",

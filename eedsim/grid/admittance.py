@@ -4,13 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._typing import Complexes, Floats
-from eedsim.grid.topology import Topology
+from eedsim._typing import Complexes
+from eedsim.grid.topology import Topology, turns_ratio
 from eedsim.model import Branches, refuse_unread
-
-
-def turns_ratio(branches: Branches) -> Floats:
-    return np.where(branches.ratio == 0, 1.0, branches.ratio)
 
 
 def branch_admittance(branches: Branches) -> Complexes:

@@ -7,7 +7,6 @@ flows for a transfer across each of them, x = f_K + T_KK·x, and every other flo
 import numpy as np
 
 from eedsim._typing import Floats, Integers
-from eedsim.grid.dc_flow import DcFlow
 from eedsim.grid.ggdf import Ggdf
 from eedsim.grid.topology import Topology
 
@@ -19,8 +18,9 @@ class DcFailures:
         self._topology = topology
         self._failing = failing
         self._before = Ggdf._of(topology, failing)
-        dc_flow = DcFlow(topology)
-        self._transfer = np.array([dc_flow.transfer(branch) for branch in failing])
+        lines = np.arange(len(topology.ends))
+        self._transfer = np.empty((len(failing), len(lines)))
+        topology.dc_flow.transfers(failing, lines, self._transfer)
 
     def apply(self, flows: Floats, lines: Integers, dispatch: Floats, load_p: Floats | None, outage: Integers) -> None:
         """Change the flows of these lines, for rows of failed branches padded with −1. A split network's are NaN."""

@@ -1,12 +1,18 @@
 """The DC load flow: lossless, at 1 p.u., with flows proportional to angle differences."""
 
-import numpy as np
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from eedsim._kernels.dc_angles import solve, solving_steps, transfers
 from eedsim._typing import Floats, Integers
 from eedsim.errors import InputError
-from eedsim.grid.admittance import turns_ratio
-from eedsim.grid.topology import Topology
 from eedsim.model import refuse_unread
+
+if TYPE_CHECKING:
+    from eedsim.grid.topology import Topology
 
 
 class DcFlow:
@@ -14,83 +20,74 @@ class DcFlow:
 
     Attributes:
         susceptance: Each branch's, in MW a radian.
-        free, matrix: The buses whose angles are unknown, and the susceptance matrix among them.
+        steps, factors: What solves for the angles, as eedsim._kernels.dc_angles describes.
     """
 
-    def __init__(self, topology: Topology) -> None:
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
+    def __init__(self, topology: "Topology") -> None:
         network = topology.network
-        branches = topology.network.branches
+        branches = network.branches
         refuse_unread(network.unread, "flows")
-        reactance = np.where(branches.in_service, dc_reactance(topology), np.inf)
-        for branch in np.flatnonzero(reactance == 0):
+        reactance = np.where(branches.in_service, topology.dc_reactance, np.inf)
+        for branch in (reactance == 0).nonzero()[0]:
             raise InputError(f"line {branches.names[branch]} has no reactance, which a DC load flow needs")
-        self.susceptance = susceptance = network.base_mva / reactance  # MW/rad
+        self.susceptance = network.base_mva / reactance
         self._from = topology.from_bus
         self._to = topology.to_bus
-        buses = len(network.buses)
-        self._shift_flow = -susceptance * np.radians(branches.shift)
+        self._ends = topology.ends
+        self._slack = topology.slack_bus[0]
+        self._buses = buses = len(network.buses)
+        self._shift_flow = -self.susceptance * np.radians(branches.shift)
         shifted_out = np.bincount(self._from, self._shift_flow, buses) - np.bincount(self._to, self._shift_flow, buses)
         self._fixed = -topology.dc_draw - shifted_out
-        self.free = np.setdiff1d(np.flatnonzero(topology.live), topology.slack_bus)
-        place = np.full(buses, -1, np.intc)
+        free = topology.live.copy()
+        free[topology.slack_bus] = False
+        self.free = free.nonzero()[0]
+        try:
+            self.steps, self.factors = solving_steps(self._ends, self.susceptance, free)
+        except np.linalg.LinAlgError:
+            raise InputError("the lines' reactances cancel, so the network has no DC load flow") from None
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The susceptance matrix among the `free` buses, whose angles are unknown."""
+        from scipy.sparse import csc_array
+
+        place = np.full(self._buses, -1, np.intc)
         place[self.free] = np.arange(len(self.free))
         rows, columns = place[[[self._from, self._from, self._to, self._to], [self._from, self._to] * 2]]
-        entries = np.outer([1, -1, -1, 1], susceptance)
-        kept = (rows >= 0) & (columns >= 0) & branches.in_service
-        self.matrix = csc_array((entries[kept], (rows[kept], columns[kept])), (len(self.free),) * 2)
-        try:
-            self._factor = splu(self.matrix)
-        except RuntimeError:
-            raise InputError("the lines' reactances cancel, so the network has no DC load flow") from None
+        entries = np.outer([1, -1, -1, 1], self.susceptance)
+        kept = (rows >= 0) & (columns >= 0) & (entries != 0)
+        return csc_array((entries[kept], (rows[kept], columns[kept])), (len(self.free),) * 2)
 
     def angles(self, injection: Floats) -> Floats:
         """Return the angles in radians, for net injections in MW on top of all that is fixed, such as shunts."""
-        return self._solve(injection + self._fixed)
+        return solve(self.steps, self.factors, injection + self._fixed)
 
     def flows(self, injection: Floats) -> Floats:
         """Return the MW at each branch's from end, for net injections as `angles` takes them."""
-        return self._carried(self.angles(injection)) + self._shift_flow
+        angles = self.angles(injection)
+        return self.susceptance * (angles[self._from] - angles[self._to]) + self._shift_flow
 
     def shift_factors(self, buses: Integers, lines: Integers) -> Floats:
-        """Return the MW on these lines for 1 MW from each of these buses to the slack, shape (buses, lines)."""
+        """Return the PTDFs: the MW on these lines for 1 MW from each of these buses to the slack, (buses, lines)."""
         factors = np.empty((len(buses), len(lines)))
+        to_slack = np.empty((len(buses), 2), np.intc)
+        to_slack[:, 0] = buses
+        to_slack[:, 1] = self._slack
         if len(lines) < len(buses):  # the matrix is symmetric, so solve for whichever are fewer
-            for column, line in enumerate(lines):
-                factors[:, column] = self._across(line)[buses] * self.susceptance[line]
+            self._send(self._ends[lines], to_slack, np.ones(len(buses)), factors.T)
+            factors *= self.susceptance[lines]
         else:
-            for row, bus in enumerate(buses):
-                factors[row] = self._carried(self._solve(np.eye(1, len(self._fixed), bus)[0]))[lines]
+            self._send(to_slack, self._ends[lines], self.susceptance[lines], factors)
         return factors
 
-    def transfer(self, branch: int) -> Floats:
-        """Return the MW on each branch for 1 MW from this branch's from bus to its to bus."""
-        return self._carried(self._across(branch))
+    def transfers(self, branches: Integers, lines: Integers, out: Floats) -> Floats:
+        """Send 1 MW from each of these branches' from bus to its to bus, and return the MW that it carries itself.
 
-    def _across(self, branch: int) -> Floats:
-        """Return the angles for 1 MW from this branch's from bus to its to bus."""
-        injection = np.zeros(len(self._fixed))
-        injection[self._from[branch]] += 1
-        injection[self._to[branch]] -= 1
-        return self._solve(injection)
+        `out`, of shape (branches, lines), gets the MW on those lines.
+        """
+        across = self._send(self._ends[branches], self._ends[lines], self.susceptance[lines], out)
+        return across * self.susceptance[branches]
 
-    def _carried(self, angles: Floats) -> Floats:
-        return self.susceptance * (angles[self._from] - angles[self._to])
-
-    def _solve(self, injection: Floats) -> Floats:
-        angles = np.zeros(len(injection))
-        angles[self.free] = self._factor.solve(injection[self.free])
-        return angles
-
-
-def dc_reactance(topology: Topology) -> Floats:
-    """Return what divides each closed branch's flows among parallel ways, in p.u.
-
-    That is reactance·ratio. In an island with no reactance at all, which is a DC grid, it is the resistance.
-    """
-    branches = topology.network.branches
-    island = topology.island[topology.from_bus]
-    alternating = np.isin(island, island[branches.in_service & (branches.reactance != 0)])
-    return np.where(alternating, branches.reactance, branches.resistance) * turns_ratio(branches)
+    def _send(self, sent: NDArray[np.intc], pairs: NDArray[np.intc], weights: Floats, out: Floats) -> Floats:
+        return transfers(self.steps, self.factors, self._buses, sent, pairs, weights, out)

@@ -18,17 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from eedsim._kernels.products import product
-from eedsim._kernels.screening import BLOCK, worst_flows
+from eedsim._kernels.screening import scale_and_bound, worst_flows
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
 from eedsim.grid.contingencies import Contingencies
-from eedsim.grid.dc_flow import DcFlow
 from eedsim.grid.ggdf import MOST_FACTORS, Ggdf
 from eedsim.grid.idle_flows import by_pattern
 from eedsim.grid.limits import BALANCE_TOLERANCE
 from eedsim.grid.outages import Outages, Screening
 
-_NEGLIGIBLE = 1e-12  # a factor that is only rounding
 _SINGULAR = 1e-10  # of a transfer, on all other paths together
 _OUTAGES_A_PIECE = 256
 
@@ -52,14 +50,16 @@ class DcOutages(Outages):
     def __init__(self, contingencies: Contingencies, known: Ggdf) -> None:
         super().__init__(contingencies)
         lines = contingencies.lines
-        needed = np.union1d(contingencies.lines, contingencies.branches)
         if len(lines) * len(contingencies) > MOST_FACTORS:
             raise InputError(
                 f"{len(contingencies):,} outages and {len(lines):,} lines need more than {MOST_FACTORS:,} factors: "
                 "name fewer with contingencies= or monitored="
             )
-        self._ggdf = known if np.isin(needed, known._lines).all() else Ggdf._of(contingencies.topology, needed)
-        column = np.zeros(len(contingencies.topology.from_bus), np.intp)
+        needed = np.zeros(len(contingencies.topology.ends), bool)
+        needed[lines] = needed[contingencies.branches] = True
+        covered = np.count_nonzero(needed[known._lines]) == np.count_nonzero(needed)
+        self._ggdf = known if covered else Ggdf._of(contingencies.topology, needed.nonzero()[0])
+        column = np.zeros(len(needed), np.intp)
         column[self._ggdf._lines] = np.arange(len(self._ggdf._lines))
         self._watched = column[lines]
         self._lost = column[contingencies.branches]
@@ -79,7 +79,8 @@ class DcOutages(Outages):
         found = Screening(np.empty(flows.shape), np.empty(flows.shape, np.intp), collapse := np.empty(lost.shape))
         for pattern, rows in by_pattern(idle):
             factors, unshared = self._factors_without(pattern)
-            worst, found.cause[rows] = worst_flows(flows[rows], lost[rows], *_with_peaks(factors))
+            peaks = scale_and_bound(factors, np.ones(len(self.contingencies)))
+            worst, found.cause[rows] = worst_flows(flows[rows], lost[rows], factors, *peaks)
             found.loading[rows] = worst / self.contingencies.ratings
             collapse[rows] = unshared & (lost[rows] > BALANCE_TOLERANCE)
         return found
@@ -117,7 +118,7 @@ class DcOutages(Outages):
         unit = outage[of_unit] - count
         columns, place = np.unique(np.append(self._watched[line], self._lost[outage[of_branch]]), return_inverse=True)
         buses = np.arange(len(topology.live))
-        shifts = self._dc_flow.shift_factors(buses, self._ggdf._lines[columns])
+        shifts = topology.dc_flow.shift_factors(buses, self._ggdf._lines[columns])
         shifts = self._ggdf._referred_to_loads(shifts, buses, columns).T * topology.live
         own, other = np.split(place, [len(line)])
 
@@ -154,28 +155,18 @@ class DcOutages(Outages):
         return product(pickup, self._ggdf._by_unit.take(self._watched, 1)).T
 
     @cached_property
-    def _dc_flow(self) -> DcFlow:
-        return DcFlow(self.contingencies.topology)
-
-    @cached_property
     def _table(self) -> tuple[Floats, Floats, Integers]:
-        """The factors, of shape (lines, outages), and their peaks."""
+        """The factors, of shape (lines, outages), and the peaks by which `worst_flows` passes over most of them."""
         listed = self.contingencies
+        count = len(listed.branches)
         factors = np.empty((len(listed.lines), len(listed)))
-        for outage, branch in enumerate(listed.branches.tolist()):
-            shares = self._dc_flow.transfer(branch)
-            if abs(elsewhere := 1 - shares[branch]) < _SINGULAR:
-                raise InputError(f"without {listed.label(outage)} the reactances cancel, so there is no DC load flow")
-            shares[branch] = -elsewhere
-            factors[:, outage] = shares[listed.lines] / elsewhere
-        factors[:, len(listed.branches) :] = self._of_pickup(listed.pickup)
-        return _with_peaks(factors)
-
-
-def _with_peaks(factors: Floats) -> tuple[Floats, Floats, Integers]:
-    """Return the factors without their rounding errors, and what worst_flows needs to pass over most of them."""
-    blocks = [factors[:, first : first + BLOCK] for first in range(0, factors.shape[1], BLOCK)]
-    for block in blocks:
-        block[abs(block) < _NEGLIGIBLE] = 0
-    peaks = np.column_stack([abs(block).max(axis=1) for block in blocks])
-    return factors, peaks, peaks.argmax(axis=1)
+        elsewhere = np.ones(len(listed))
+        elsewhere[:count] -= listed.topology.dc_flow.transfers(listed.branches, listed.lines, factors.T[:count])
+        for outage in (abs(elsewhere) < _SINGULAR).nonzero()[0].tolist():
+            raise InputError(f"without {listed.label(outage)} the reactances cancel, so there is no DC load flow")
+        line = listed.lines.searchsorted(listed.branches).clip(max=len(listed.lines) - 1)
+        watched = (listed.lines[line] == listed.branches).nonzero()[0]
+        factors[line[watched], watched] = -elsewhere[watched]
+        if len(listed.units):
+            factors[:, count:] = self._of_pickup(listed.pickup)
+        return factors, *scale_and_bound(factors, 1 / elsewhere)

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from eedsim._typing import Complexes, Floats, Integers
 from eedsim.errors import InputError
-from eedsim.grid.admittance import branch_admittance, turns_ratio
+from eedsim.grid.admittance import branch_admittance
 from eedsim.grid.lines import find_lines
-from eedsim.grid.topology import Topology
+from eedsim.grid.topology import Topology, turns_ratio
 from eedsim.model import Network, Ranges
 
 _ON_STEP = 1e-9  # of a step, by which rounding may leave the greatest setting short of a whole number of them

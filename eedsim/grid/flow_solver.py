@@ -14,7 +14,6 @@ from eedsim._parallel import map_threads
 from eedsim._simd import kernel
 from eedsim._typing import Complexes, Flags, Floats, Integers
 from eedsim.errors import InputError
-from eedsim.grid.dc_flow import DcFlow
 from eedsim.grid.devices import Devices
 from eedsim.grid.layout import Layout
 from eedsim.grid.starts import balanced_start
@@ -321,5 +320,5 @@ class FlowSolver:
         reference[topology.slack_bus] = angle[topology.slack_bus]
         with contextlib.suppress(InputError):
             injection = topology.sum_by_bus(gen_p, network.generators.in_service) - network.buses.load_p
-            yield flat * np.exp(1j * (reference + DcFlow(topology).angles(injection)))
+            yield flat * np.exp(1j * (reference + topology.dc_flow.angles(injection)))
         yield flat * np.exp(1j * reference)

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from eedsim._checks import check_rows, read_only
 from eedsim._kernels.products import product
-from eedsim._typing import Floats, Integers
+from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError
-from eedsim.grid.dc_flow import DcFlow
 from eedsim.grid.lines import LineNames, find_lines
 from eedsim.grid.power_flow import by_unit
 from eedsim.grid.topology import Topology
@@ -30,8 +29,6 @@ class Ggdf:
         monitored: The lines wanted, such as ["6-8", "6-28"]. By default every branch, in the file's order.
 
     Attributes:
-        lines: The names of the lines.
-        factors: MW of flow for each MW of output, shape (lines, units).
         offset: The flow in MW that phase shifters, DC lines, shunts, fixed generation and loads that sum to 0 cause.
     """
 
@@ -40,13 +37,23 @@ class Ggdf:
         branches = network.branches
         self._set_up(topology, np.arange(len(branches)) if monitored is None else find_lines(branches, monitored))
 
+    @cached_property
+    def lines(self) -> tuple[str, ...]:
+        """The names of the lines."""
+        return tuple(self._topology.network.branches.names[line] for line in self._lines)
+
+    @cached_property
+    def factors(self) -> Floats:
+        """MW of flow for each MW of output, shape (lines, units)."""
+        return read_only(self._by_unit.T)
+
     def flows(self, dispatch: ArrayLike) -> Floats:
         """Return the MW at each line's from end, shape (rows, lines), for dispatches in MW."""
         dispatch = by_unit("dispatch", dispatch, self._topology.network)
-        return self._flows(check_rows("dispatch", dispatch, len(self._by_unit), "unit"))
+        return self._flows(check_rows("dispatch", dispatch, len(self._topology.unit_bus), "unit"))
 
     def __repr__(self) -> str:
-        return f"<Ggdf of {len(self.lines)} lines and {len(self._by_unit)} units>"
+        return f"<Ggdf of {len(self.lines)} lines and {len(self._topology.unit_bus)} units>"
 
     @classmethod
     def _of(cls, topology: Topology, lines: Integers) -> "Ggdf":
@@ -60,17 +67,15 @@ class Ggdf:
         network = topology.network
         self._topology = topology
         self._lines = lines
-        dc_flow = DcFlow(topology)
-        self.lines = tuple(network.branches.names[line] for line in lines)
+        self._require_room(topology.unit_bus)
+        dc_flow = topology.dc_flow
         self._unloaded = dc_flow.flows(topology.spared_load)[lines]
         self._to_loads = dc_flow.flows(topology.spared_load - topology.load_shares)[lines] - self._unloaded
         # The factors refer to the file's loads, which so add nothing to the flows, unless they sum to 0.
         load = network.buses.load_p * topology.live
         unshared = load - topology.load_shares * np.bincount(topology.island, load)[topology.island]
-        unshared[np.isclose(unshared, 0, atol=_ROUNDING * abs(load).sum())] = 0
+        unshared[abs(unshared) <= _ROUNDING * abs(load).sum()] = 0
         self.offset: Floats = read_only(dc_flow.flows(topology.spared_load - unshared)[lines])
-        self._by_unit = self._factors_at(dc_flow, topology.unit_bus) * network.generators.in_service[:, np.newaxis]
-        self.factors: Floats = read_only(self._by_unit.T)
 
     def _flows(self, dispatch: Floats, load_p: Floats | None = None) -> Floats:
         flows = product(dispatch, self._by_unit)
@@ -84,17 +89,25 @@ class Ggdf:
         return self._by_bus[buses]
 
     @cached_property
-    def _by_bus(self) -> Floats:
-        live = self._topology.live
-        return self._factors_at(DcFlow(self._topology), np.arange(len(live))) * live[:, np.newaxis]
+    def _by_unit(self) -> Floats:
+        return self._factors_at(self._topology.unit_bus, self._topology.network.generators.in_service)
 
-    def _factors_at(self, dc_flow: DcFlow, buses: Integers) -> Floats:
+    @cached_property
+    def _by_bus(self) -> Floats:
+        return self._factors_at(np.arange(len(self._topology.live)), self._topology.live)
+
+    def _factors_at(self, buses: Integers, in_service: Flags) -> Floats:
+        self._require_room(buses)
+        factors = self._referred_to_loads(self._topology.dc_flow.shift_factors(buses, self._lines), buses, slice(None))
+        factors[~in_service] = 0
+        return factors
+
+    def _require_room(self, buses: Integers) -> None:
         if len(buses) * len(self._lines) > MOST_FACTORS:
             raise InputError(
                 f"GGDF for {len(self._lines):,} lines and {len(buses):,} injections needs more than "
                 f"{MOST_FACTORS:,} factors: name fewer lines with monitored="
             )
-        return self._referred_to_loads(dc_flow.shift_factors(buses, self._lines), buses, slice(None))
 
     def _referred_to_loads(self, factors: Floats, buses: Integers, columns: Integers | slice) -> Floats:
         """Change PTDFs of shape (buses, some of the lines), so that the loads of each bus's island take its power."""

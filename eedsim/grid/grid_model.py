@@ -16,7 +16,6 @@ from eedsim.grid.ac_state import ac_state
 from eedsim.grid.bus_limits import bus_limits
 from eedsim.grid.contingencies import Contingencies, OutageNames
 from eedsim.grid.dc_failures import DcFailures
-from eedsim.grid.dc_flow import dc_reactance
 from eedsim.grid.dc_outages import DcOutages
 from eedsim.grid.devices import Devices
 from eedsim.grid.flow_solver import Flows, FlowSolver
@@ -325,7 +324,7 @@ class GridModel:
         if monitored is not None:
             lines = np.intersect1d(lines, find_lines(branches, monitored))
         if self.security == "ggdf" and not self.free:
-            per_mw = np.degrees(dc_reactance(topology)) / topology.network.base_mva
+            per_mw = np.degrees(topology.dc_reactance) / topology.network.base_mva
             reach = np.where(branches.rating > 0, abs(per_mw) * branches.rating.clip(max=1e30), math.inf)
             implied = (branches.angle_min <= branches.shift - reach) & (branches.shift + reach <= branches.angle_max)
             lines = lines[~implied[lines]]

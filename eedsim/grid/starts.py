@@ -11,8 +11,7 @@ import numpy as np
 from eedsim._kernels.terms import number_pairs
 from eedsim._simd import kernel
 from eedsim._typing import Complexes, Floats, Integers
-from eedsim.grid.admittance import turns_ratio
-from eedsim.grid.topology import Topology
+from eedsim.grid.topology import Topology, turns_ratio
 
 _HELD = 1e10  # a pull that outweighs any branch
 

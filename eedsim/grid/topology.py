@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eedsim._checks import abridged, read_only, require_type
-from eedsim._kernels.islands import Graph
+from eedsim._kernels.islands import Graph, islands_and_bridges
 from eedsim._typing import Complexes, Flags, Floats, Integers
 from eedsim.errors import InputError, notify, quietly
-from eedsim.model import ISOLATED, PQ, SLACK, Network
+from eedsim.grid.dc_flow import DcFlow
+from eedsim.model import ISOLATED, PQ, SLACK, Branches, Network
 
 _NO_LOAD = 1e-9  # of the loads' sizes: a smaller sum is what rounding leaves of 0
 
@@ -24,12 +25,14 @@ class Topology:
             other DC load flow the slack bus does.
 
     Attributes:
+        ends: Each branch's from bus and to bus, as the kernels take them.
         live: The buses that are not isolated.
         regulated: The buses whose voltage a unit holds. A PV bus with no unit in service is not one.
         slack_bus: The slack buses: one or more in each island.
         slack_unit: For each, the first unit in service on it, or −1.
         islands: How many unconnected parts the live buses form.
         island: For each bus a number that is the same within one part.
+        bridges: The branches whose loss alone splits the network. A parallel circuit is never one, nor an open branch.
         regulating: The units in service on regulated buses.
         injecting: The positions of the other units in service, whose reactive power is an input.
     """
@@ -43,23 +46,26 @@ class Topology:
         self.unit_bus = network.bus_index(generators.bus)
         self.from_bus = network.bus_index(network.branches.from_bus)
         self.to_bus = network.bus_index(network.branches.to_bus)
+        self.ends = np.empty((len(self.from_bus), 2), np.intc)
+        self.ends[:, 0] = self.from_bus
+        self.ends[:, 1] = self.to_bus
         self.live: Flags = kind != ISOLATED
 
-        running = np.flatnonzero(generators.in_service)
-        powered, first = np.unique(self.unit_bus[running], return_index=True)
-        self.regulated: Flags = np.zeros(len(kind), dtype=bool)
-        self.regulated[powered] = kind[powered] != PQ
+        running = generators.in_service.nonzero()[0]
+        first_unit = np.full(len(kind), len(generators))
+        np.minimum.at(first_unit, self.unit_bus[running], running)
+        powered = first_unit < len(generators)
+        self.regulated: Flags = powered & (kind != PQ)
         self.regulating: Flags = generators.in_service & self.regulated[self.unit_bus]
-        self.injecting: Integers = np.flatnonzero(generators.in_service & ~self.regulating)
+        self.injecting: Integers = (generators.in_service & ~self.regulating).nonzero()[0]
 
-        self.island = self._label_islands()
-        self.islands = len(np.unique(self.island[self.live]))
-        if not self.live.any():
+        self.island, bridges = islands_and_bridges(len(kind), self.ends, network.branches.in_service)
+        self.bridges: Flags = read_only(bridges)
+        self.islands = int(np.count_nonzero(np.bincount(self.island[self.live])))
+        if not self.islands:
             raise InputError("every bus is isolated (type 4)")
         self.slack_bus = self._find_origins() if lossless else self._find_slacks(self.island)
-        first_unit = np.full(len(kind), -1)
-        first_unit[powered] = running[first]
-        self.slack_unit: Integers = first_unit[self.slack_bus]
+        self.slack_unit: Integers = np.where(powered, first_unit, -1)[self.slack_bus]
 
     def sum_by_bus(self, values: Floats, units: Flags) -> Floats:
         """Return for each bus the sum over those of `units` that stand on it."""
@@ -107,10 +113,10 @@ class Topology:
         """Return what fixed generation and the DC lines inject at each bus, in MVA."""
         buses = self.network.buses
         lines = self.network.dc_lines
-        on = self.network.dc_lines.in_service
         injection = (buses.fixed_p + 1j * buses.fixed_q) * self.live
-        np.add.at(injection, self.network.bus_index(lines.from_bus[on]), (1j * lines.q_from - lines.p_from)[on])
-        np.add.at(injection, self.network.bus_index(lines.to_bus[on]), (1j * lines.q_to + lines.p_to)[on])
+        if (on := lines.in_service).any():
+            np.add.at(injection, self.network.bus_index(lines.from_bus[on]), (1j * lines.q_from - lines.p_from)[on])
+            np.add.at(injection, self.network.bus_index(lines.to_bus[on]), (1j * lines.q_to + lines.p_to)[on])
         return injection
 
     @cached_property
@@ -135,31 +141,25 @@ class Topology:
         load = self.network.buses.load_p * self.live
         total = np.bincount(self.island, load)[self.island] if self.islands > 1 else self.network.demand
         loaded = np.abs(total) > _NO_LOAD * np.bincount(self.island, abs(load))[self.island]
-        return np.where(loaded, load / np.where(loaded, total, 1), np.isin(np.arange(len(load)), self.slack_bus))
+        shares = np.zeros(len(load))
+        shares[self.slack_bus] = 1
+        return np.divide(load, total, out=shares, where=loaded)
 
     @cached_property
-    def bridges(self) -> Flags:
-        """The branches whose loss alone splits the network. One of parallel circuits never does, nor an open one.
+    def dc_reactance(self) -> Floats:
+        """What divides each closed branch's flows among parallel ways, in p.u.
 
-        A branch of a depth-first tree is a bridge if no other leads from the buses below it to a bus above (Tarjan).
+        That is reactance·ratio. In an island with no reactance at all, which is a DC grid, it is the resistance.
         """
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import depth_first_order
+        branches = self.network.branches
+        island = self.island[self.from_bus]
+        alternating = np.bincount(island, branches.in_service & (branches.reactance != 0))[island]
+        return np.where(alternating, branches.reactance, branches.resistance) * turns_ratio(branches)
 
-        closed = np.flatnonzero(self.network.branches.in_service)
-        root = len(self.live)
-        heads = np.unique(self.island, return_index=True)[1]  # every island hangs from one more bus
-        start, end = np.r_[self.from_bus[closed], heads], np.r_[self.to_bus[closed], np.full(len(heads), root)]
-        graph = coo_array((np.ones(len(start)), (start.astype(np.intc), end.astype(np.intc))), (root + 1, root + 1))
-        order, parent = depth_first_order(graph.tocsr(), root, directed=False)
-        upper, lower = order[np.sort(np.argsort(order)[[start, end]], axis=0)]
-        # How many branches span the one above each bus, itself included: each counts from its lower end to its upper.
-        spanning = (np.bincount(lower, minlength=root + 1) - np.bincount(upper, minlength=root + 1)).tolist()
-        for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
-            spanning[above] += spanning[bus]
-        bridges = np.zeros(len(self.from_bus), dtype=bool)
-        bridges[closed] = ((parent[lower] == upper) & (np.array(spanning)[lower] == 1))[: len(closed)]
-        return read_only(bridges)
+    @cached_property
+    def dc_flow(self) -> DcFlow:
+        """The network's DC load flow, whose one factor serves every distribution factor."""
+        return DcFlow(self)
 
     def opened(self, outage: Integers) -> tuple[NDArray[np.intc], Flags]:
         """Return the closed branches in each row, once each and then −1; and whether losing them splits the network.
@@ -183,21 +183,13 @@ class Topology:
 
     @cached_property
     def _graph(self) -> Graph:
-        ends = np.column_stack([self.from_bus, self.to_bus]).astype(np.intc)
-        return Graph(len(self.live), ends, self.network.branches.in_service.view(np.uint8), self.bridges.view(np.uint8))
-
-    def _label_islands(self) -> Integers:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        closed = self.network.branches.in_service
-        size = len(self.live)
-        ends = self.from_bus[closed].astype(np.intc), self.to_bus[closed].astype(np.intc)
-        return connected_components(coo_array((np.ones(closed.sum()), ends), (size, size)), directed=False)[1]
+        return Graph(len(self.live), self.ends, self.network.branches.in_service, self.bridges)
 
     def _find_origins(self) -> Integers:
         """Return a bus of each island: by choice a slack bus with a unit, and else any that is regulated."""
         marked = (self.network.buses.kind == SLACK) & self.regulated
+        if self.islands == np.count_nonzero(marked) == 1:
+            return marked.nonzero()[0]
         by_merit = np.lexsort((~self.regulated, ~marked))
         by_merit = by_merit[self.live[by_merit]]
         return np.sort(by_merit[np.unique(self.island[by_merit], return_index=True)[1]])
@@ -206,7 +198,8 @@ class Topology:
         number = self.network.buses.number
         marked = self.network.buses.kind == SLACK
         slack = marked & self.regulated
-        for orphan in np.setdiff1d(island[self.live], island[slack]):
+        orphans = (np.bincount(island, self.live) > 0) & (np.bincount(island, slack) == 0)
+        for orphan in orphans.nonzero()[0]:
             members = island == orphan
             # Where the file marks other slack buses, a part without one is more likely cut off by mistake.
             if (marked.any() and not (members & marked).any()) or not (members & self.regulated).any():
@@ -220,3 +213,7 @@ class Topology:
             lack = lack if marked.any() else "there is no slack bus"
             notify(f"{lack}; bus {number[stand_in]}, the first PV bus, takes its place")
         return np.flatnonzero(slack)
+
+
+def turns_ratio(branches: Branches) -> Floats:
+    return np.where(branches.ratio == 0, 1.0, branches.ratio)

@@ -46,3 +46,32 @@ def test_monitored_lines_are_found_by_their_buses():
 def test_a_wrong_line_is_named(line, message):
     with pytest.raises(eed.InputError, match=message):
         eed.Ggdf(awkward_network(), monitored=[line])
+
+
+def meshed(reactance, from_bus=(1, 2, 3, 4, 5, 6, 2, 3), to_bus=(2, 3, 4, 5, 6, 1, 5, 6)):
+    """Six buses, by default in a ring with two chords, with a load at each and units at the first three."""
+    return eed.Network(
+        buses=eed.Buses(number=range(1, 7), kind=[3, 2, 2, 1, 1, 1], load_p=[10, 20, 30, 40, 50, 60]),
+        generators=eed.Generators(bus=[1, 2, 3]),
+        branches=eed.Branches(from_bus=from_bus, to_bus=to_bus, resistance=0, reactance=reactance),
+    )
+
+
+@pytest.mark.parametrize(
+    "reactance",
+    [
+        [0.1, 0.2, 0.25, -0.25, 0.3, 0.1, 0.2, 0.4],  # bus 4 has no diagonal entry
+        [0.5, 0.5, 0.25, -0.25, 0.5, 0.1, 0.5, -0.125],  # nor has bus 5
+        [0.1, -0.2, 0.25, -0.2500001, 0.3, -0.11, 0.2, 0.4],
+    ],
+)
+def test_series_capacitors_that_leave_no_pivot(reactance):
+    network, dispatch = meshed(reactance), [100.0, 70, 40]
+    expected = run_pypower(to_ppc(network), dispatch, dc=True)["branch"][:, 13]
+    assert_allclose(eed.Ggdf(network).flows(dispatch)[0], expected, atol=1e-9)
+
+
+def test_reactances_that_cancel():
+    network = meshed([1, 1, 1, 1, 1, -1], [1, 2, 3, 4, 5, 5], [2, 3, 4, 5, 6, 6])
+    with pytest.raises(eed.InputError, match="reactances cancel"):
+        eed.Ggdf(network)

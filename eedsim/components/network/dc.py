@@ -11,7 +11,7 @@ import numpy as np
 
 from eedsim._typing import Floats, Integers
 from eedsim.components.formulation import Formulation, Soft
-from eedsim.grid import Topology, dc_reactance
+from eedsim.grid import Topology
 from eedsim.solvers import Indices
 
 ANGLE_PRICE = 2.0  # of a breach of a radian, beside 1 for a whole rating
@@ -59,7 +59,7 @@ def add_flows(f: Formulation, rows: Indices, period: Integers, lines: Integers, 
     angle = f.named["dc angle"]
     assert topology is not None
     branches = topology.network.branches
-    weight = 1 / dc_reactance(topology)[lines] * factor
+    weight = 1 / topology.dc_reactance[lines] * factor
     f.programme.add_linear(rows, angle[period, topology.from_bus[lines]], weight)
     f.programme.add_linear(rows, angle[period, topology.to_bus[lines]], -weight)
     f.programme.add_constant(rows, -weight * np.radians(branches.shift[lines]))

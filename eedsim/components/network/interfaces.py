@@ -16,7 +16,7 @@ from eedsim.components.formulation import Formulation
 from eedsim.components.network.line_limits import NEGLIGIBLE_FACTOR
 from eedsim.components.schedules import Schedules, stacked
 from eedsim.errors import InputError
-from eedsim.grid import DcFlow, Ggdf, GridModel, Topology, branch_admittance, branch_powers, find_lines, first_bus
+from eedsim.grid import Ggdf, GridModel, Topology, branch_admittance, branch_powers, find_lines, first_bus
 from eedsim.solvers import Indices
 
 
@@ -47,7 +47,7 @@ class Interface:
     @cached_property
     def by_unit(self) -> Floats:
         """The MW that each unit's MW adds to the sum in a DC load flow, if the slack bus takes it."""
-        factors = DcFlow(self.topology).shift_factors(self.topology.unit_bus, self.lines)
+        factors = self.topology.dc_flow.shift_factors(self.topology.unit_bus, self.lines)
         return (factors * self.signed).sum(axis=1)
 
     def flows(self, schedules: Schedules) -> Floats:
