@@ -6,8 +6,11 @@ from collections.abc import Mapping
 
 import h5py
 import numpy as np
+import pandas as pd
+from makers.components import LOAD, PROBLEMS, triangle
 
 import eedsim as eed
+from eedsim import components
 from eedsim.components import Check, Component
 from eedsim.model import Unread
 
@@ -165,6 +168,36 @@ def planned_study(seeds):
     return eed.Study(problems, functools.partial(eed.solve, points=2), seeds=seeds)
 
 
+def stamped_days():
+    """Return two committed days with time stamps, across a change of the clocks."""
+    times = pd.date_range("2025-03-29 12:00", periods=8, freq="6h", tz="Europe/Berlin")
+    case = triangle(startup_steps=[[(12, 20)], None, None, None], shutdown_cost=5, must_run=[1, 0, 0, 0], on_before=1)
+    return eed.ScheduleProblem(case, pd.Series(LOAD * 2, times), losses="none", commitment=True, shed_cost=900)
+
+
+def component_runs():
+    """Return, by name, a run for each component and each method that the planned problems leave out."""
+    kinds = "YieldingRamps StartStopLimits StartStopMinima Stores Links CostAdders Cogeneration Cascade ExpectedCosts"
+    problems = {kind: PROBLEMS[getattr(components, kind)]()[-1] for kind in [*kinds.split(), "TapsAndShunts"]}
+    problems["sun"] = eed.Problem(eed.load_case("ieee30_wind_solar"), losses="none")
+    problems["own taps"] = eed.Problem(eed.load_case("ieee30_taps_shunts"), objectives=["cost", "l_index"])
+    areas = eed.Case(triangle().fleet, 180).with_areas([1, 1, 2, 2], {1: 60, 2: 120})
+    problems["areas"] = eed.Problem(areas.replace(links=[eed.Link(1, 2, 30)]))
+    runs = {name.lower().replace(" ", "_"): eed.solve(problem, points=2, seed=1) for name, problem in problems.items()}
+    return runs | {"rolled": eed.RollingHorizon(window=4, lookahead=2).run(stamped_days(), seed=1)}
+
+
+def write_years(folder):
+    """Write the files of `adequacy` and of `simulate`, and return their results by the files' names."""
+    noise = eed.Uncertainty(outages=0.2, repair_hours=20, load=0.02, persistence=6)
+    return {
+        (name := f"{run.__name__}.h5"): run(
+            stamped_days(), noise, samples=6, seed=1, store=eed.SampleFile(folder / name)
+        )
+        for run in (eed.adequacy, eed.simulate)
+    }
+
+
 def full_run():
     problem = eed.Problem(
         full_case(), losses="kron", objectives=["cost", AWKWARD, "loss"], monitored=["1-2", "2-4"], security="ggdf"
@@ -288,7 +321,9 @@ def plain(value):
         value = {"type": type(value).__name__, "case": value.case} | value.options | objectives | stochastic
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, np.ndarray):
+    if isinstance(value, pd.DatetimeIndex):
+        value = [str(value.tz), *map(str, value)]
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
@@ -302,6 +337,13 @@ def plain_whole(result):
     names = ("load", "available", "storage", "commitment", "hours")
     is_schedule = isinstance(result.problem, eed.ScheduleProblem)
     return plain(result) | plain({name: getattr(result.problem, name) for name in names if is_schedule})
+
+
+def plain_years(result):
+    """Return the statistics of a run over many years."""
+    names = ("samples", "seed", "mean", "mean_error", "sd", "minimum", "maximum")
+    own = ("loss_probability", "event_hours", "event_frequency") if isinstance(result, eed.AdequacyResult) else ("broken",)
+    return plain({name: getattr(result, name) for name in (*names, *own)} | {"median": result.quantile(0.5)})
 
 
 def plain_study(study):

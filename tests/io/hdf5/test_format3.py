@@ -5,15 +5,17 @@ import shutil
 from pathlib import Path
 
 import pytest
-from makers.stored import assert_holds, plain, plain_whole, planned_study
+from makers.stored import assert_holds, plain, plain_whole, plain_years, planned_study
 
 import eedsim as eed
 
 FIXTURES = Path(__file__).parent / "format3"
 EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+YEARS = {"adequacy.h5": eed.load_adequacy, "simulate.h5": eed.load_simulation}
+RUNS = [name for name in EXPECTED if name.endswith(".h5") and name not in YEARS]
 
 
-@pytest.mark.parametrize("name", ["schedule.h5", "period.h5"])
+@pytest.mark.parametrize("name", RUNS)
 def test_a_run_opens_whole_and_is_stored_again(tmp_path, name):
     result = eed.load_result(FIXTURES / name)
     result.save(tmp_path / name)
@@ -29,6 +31,19 @@ def test_a_run_with_a_users_component():
         result.problem.evaluate(result.front.dispatch)
 
 
+def test_a_run_with_a_users_constraint():
+    result = eed.load_result(FIXTURES / "own_constraint.h5")
+    (constraint,) = result.problem.options["constraints"]
+    assert (constraint.name, constraint.upper) == ("stack", 60)
+    with pytest.raises(eed.InputError, match="stack"):
+        result.problem.evaluate(result.front.dispatch, controls=result.front.controls)
+
+
+@pytest.mark.parametrize("name", YEARS)
+def test_a_run_over_many_years(name):
+    assert_holds(plain_years(YEARS[name](FIXTURES / name)), EXPECTED[name])
+
+
 @pytest.mark.filterwarnings("ignore:.* was started with eedsim")
 def test_a_study_opens_and_grows(tmp_path):
     study = eed.load_study(folder := shutil.copytree(FIXTURES / "study", tmp_path / "study"))
@@ -36,5 +51,6 @@ def test_a_study_opens_and_grows(tmp_path):
     assert len(planned_study([1, 2]).run(folder, workers=1)) == 2 * len(study) == 4
 
 
-def test_a_saved_case():
-    assert_holds(plain(eed.load_case(FIXTURES / "case.toml")), EXPECTED["case.toml"])
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name.endswith(".toml")])
+def test_a_saved_case(name):
+    assert_holds(plain(eed.load_case(FIXTURES / name)), EXPECTED[name])
