@@ -25,9 +25,9 @@ include "commitment_parts/planner.pxi"
 include "commitment_parts/relaxation.pxi"
 include "commitment_parts/search.pxi"
 
-cdef double OWN_ROWS = 1e4  # times that penalty, on a unit's own rows, or each unit in turn would break them
+cdef double OWN_ROWS = 1e4  # times the first penalty, on a unit's own rows, or each unit in turn would break them
 cdef double ABOVE_PRICE = 2  # times a row's price in the relaxation, which its penalty is never below
-cdef double WISH = 1e6  # what a wish of 1 is worth, so that costs only break ties
+cdef double PREFERRED = 1e6  # what a preference of 1 for a status is worth, so that costs only break ties
 
 
 @cython.final
@@ -128,8 +128,8 @@ cdef class Engine:
             PyErr_CheckSignals()
         return found
 
-    def commit_near(self, const double[:, ::1] wish, double penalty):
-        """Give each unit the allowed statuses whose periods on have the greatest sum of wishes, and dispatch them.
+    def commit_near(self, const double[:, ::1] preference, double penalty):
+        """Give each unit the allowed statuses whose periods on have the greatest sum of preferences, and dispatch them.
 
         A row that ties units together may at first be broken at this penalty.
         """
@@ -144,7 +144,7 @@ cdef class Engine:
                 self.planner.select(number)
                 for t in range(self.fleet.first, self.fleet.end):
                     self.planner.price_period(t)
-                    self.planner.slots[t].surcharge = -WISH * wish[number, t]
+                    self.planner.slots[t].surcharge = -PREFERRED * preference[number, t]
                 possible &= self.planner.plan(False) < INFINITY
                 self.fleet.set_statuses(number, self.planner.on)
             solved = self.refresh()
@@ -165,12 +165,12 @@ cdef class Engine:
             outcome = self.search.descend(INFINITY, most_trials)
         return outcome
 
-    def kick(self, Py_ssize_t count):
-        """Kick a local optimum so many times, and return how many gained."""
+    def perturb(self, Py_ssize_t count):
+        """Perturb a local optimum so many times, and return how many gained."""
         cdef Py_ssize_t gains = 0
         with nogil:
             for _ in range(count):
-                gains += self.search.kick()
+                gains += self.search.perturb()
         if self.memory.exhausted:
             raise MemoryError
         return gains

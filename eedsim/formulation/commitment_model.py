@@ -254,7 +254,7 @@ class CommitmentModel:
             most_pieces=int(np.diff(self.unit_lines.first).max() + np.diff(first_offer).max() + 2),
             constant=weights @ self._constants[f.objectives] + np.delete(no_load, self.scheduled, 1).sum(),
         )
-        units["twin"] = _twins(model)
+        units["first_identical"] = _first_identical(model)
         return model, kept
 
     def row(self, values: Floats, statuses: Flags) -> Floats:
@@ -359,7 +359,7 @@ class CommitmentModel:
         )
 
 
-def _twins(model: EngineModel) -> Integers:
+def _first_identical(model: EngineModel) -> Integers:
     """Return for each unit the first that is the same in all but its state, by random sums of what describes it."""
     rng = np.random.default_rng(0)
     units = model.units

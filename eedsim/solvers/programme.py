@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eedsim._kernels.terms import CurveTerms, ProductTerms
+from eedsim._kernels.terms import CurveTerms, ProductTerms, Quadratics
 from eedsim._typing import Floats
 
 Indices = NDArray[np.intc]
@@ -111,12 +111,12 @@ class Programme:
             self.terms.append(ProductTerms(row, one, other, values[used].astype(np.float64)))
 
     def add_curves(
-        self, rows: ArrayLike, variables: ArrayLike, table: Floats, factors: ArrayLike, stretch: float
+        self, rows: ArrayLike, variables: ArrayLike, curves: Floats | Quadratics, factors: ArrayLike, stretch: float
     ) -> None:
-        """Add factor·curve(stretch·x) to the rows. Each curve is a row of the table, as _kernels._smooth lays out."""
+        """Add factor·curve(stretch·x) to the rows. A table has a row for each curve, as _kernels._smooth lays out."""
         row, variable, factor = _flat(rows, variables, factors)
         if len(row):
-            self.terms.append(CurveTerms(row.astype(np.intc), variable.astype(np.intc), table, factor * 1.0, stretch))
+            self.terms.append(CurveTerms(row.astype(np.intc), variable.astype(np.intc), curves, factor * 1.0, stretch))
 
     def pivot_together(self, variables: ArrayLike, rows: ArrayLike, *, last: bool = False) -> None:
         """Make pivot blocks of equations and the variables that they determine, at most BLOCK along the last axes.

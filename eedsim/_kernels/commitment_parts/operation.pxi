@@ -263,7 +263,7 @@ cdef class Operation:
         self.planner.select(number)
         for t in range(self.fleet.first, self.fleet.end):
             self.planner.price_period(t)
-            self.planner.slots[t].surcharge = -WISH if self.planner.slots[t].on else WISH
+            self.planner.slots[t].surcharge = -PREFERRED if self.planner.slots[t].on else PREFERRED
         if self.planner.plan(False) == INFINITY:
             return False
         self.fleet.set_statuses(number, self.planner.on)

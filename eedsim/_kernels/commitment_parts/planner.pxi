@@ -153,7 +153,7 @@ cdef class Planner:
         cdef int t, first = self.fleet.first, end = self.fleet.end
         cdef const Slot* slot
         cdef Shape* before = NULL
-        cdef double total = 0, where
+        cdef double total = 0
         for t in range(first, end):
             slot = &self.slots[t]
             stages[t].joining = stages[t].stopped = stages[t].ending = INFINITY
@@ -250,14 +250,14 @@ cdef class Planner:
         else:
             low = before.x[0]
             high = before.x[before.pieces]
-            if before.pieces > self.most_pieces:  # its least is a bound on it
-                set_line(&self.scratch, low, high, least_of(before, &best), 0)
-                before = &self.scratch
-            elif shared > 0:
+            if shared > 0:
                 reach = min(low + self.unit.ramp_up, ceiling)
                 set_line(&self.earned, low, min(max(ceiling - self.unit.ramp_up, low), high), -shared * reach, -shared)
                 extend(&self.earned, high, 0)
                 add_shapes(before, &self.earned, &self.scratch)
+                before = &self.scratch
+            if before.pieces > self.most_pieces:  # its least is a bound on it
+                set_line(&self.scratch, low, high, least_of(before, &best), 0)
                 before = &self.scratch
             best = within_ramps(before, self.unit.ramp_up, self.unit.ramp_down, &self.earned)
         add_shapes(&self.earned, &self.hourly, &self.scratch)

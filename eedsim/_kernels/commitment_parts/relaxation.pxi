@@ -74,11 +74,9 @@ cdef class Relaxation:
 
     cdef double evaluate(self, double weight) noexcept nogil:
         """Return the bound at the present prices. The plans get this weight in the shares."""
-        cdef Sparse columns = self.fleet.dispatch.basis.columns
         cdef Py_ssize_t number, t, j, offer
         cdef double bound = self.set_prices(), members
         cdef double* share
-        cdef int k
         for number in range(self.fleet.size):
             members = self.members[number]
             if not members:

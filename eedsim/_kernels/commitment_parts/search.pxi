@@ -1,20 +1,20 @@
 # Local search. Each unit plans at the dispatch's prices, which overstate what a change of status gains. The most
 # promising plan is tried on the dispatch itself. What it fails to gain becomes a surcharge on the periods that it would
-# change, until the dispatch of those periods changes. At a local optimum a kick forces one unit on or off for a while,
-# the others descend around it, and all is taken back unless it has gained.
+# change, until the dispatch of those periods changes. A local optimum is then perturbed (iterated local search): one
+# unit is forced on or off for a while, the others descend around it, and all is taken back unless it has gained.
 
 cdef double WORTHWHILE = 1e-6  # a smaller gain may be the nudges' or rounding
 cdef Py_ssize_t PIVOTS_A_VARIABLE = 20  # beyond which a solve is taken to cycle
 cdef Py_ssize_t RAMPING = 2  # periods after a change of status, whose pivots are put down to it
-cdef Py_ssize_t TRIALS_A_KICK = 1000
+cdef Py_ssize_t TRIALS_A_PERTURBATION = 1000
 cdef Py_ssize_t ATTEMPTS = 2000  # at drawing a status to reverse
 cdef double HIGHEST_PENALTY = 1e7  # times a typical slope; a row that is still broken then is taken to stay so
 cdef double NEARLY = 0.98  # of what the next plan promises: a plan that gains as much is taken without trying that one
 cdef double RAISING = 3  # the factor on the penalty of a row that is broken at a local optimum
-cdef double AT_AN_EDGE = 0.3, ANYWHERE = 0.01  # a kick's odds beside a start or a stop and elsewhere, plus the doubt
-cdef double WHOLE_RUN = 0.05  # with less doubt than this, a kick takes off the whole run
-cdef double ALONE = 0.4  # the share of kicks that force a single period
-cdef double IN_PAIRS = 0.5  # the share of kicks that also force a second unit the opposite way
+cdef double AT_AN_EDGE = 0.3, ANYWHERE = 0.01  # odds of a reversal beside a start or stop and elsewhere, plus doubt
+cdef double WHOLE_RUN = 0.05  # with less doubt than this, a perturbation takes off the whole run
+cdef double ALONE = 0.4  # the share of perturbations that force a single period
+cdef double IN_PAIRS = 0.5  # the share of perturbations that also force a second unit the opposite way
 
 cpdef enum Outcome:
     DONE, UNFINISHED, INFEASIBLE, FAILED
@@ -33,7 +33,7 @@ cdef class Search:
     cdef int64_t* priced_at  # by unit
     cdef double* gain  # by unit, what its plan promises
     cdef unsigned char* plans
-    cdef unsigned char* forced  # by unit, while a kick holds it
+    cdef unsigned char* forced  # by unit, while a perturbation holds it
     cdef double* weights
     cdef uint64_t bits
     cdef Py_ssize_t trials
@@ -151,7 +151,7 @@ cdef class Search:
                 return True
         return False
 
-    cdef bint has_a_double(self, Py_ssize_t number) noexcept nogil:
+    cdef bint is_duplicate(self, Py_ssize_t number) noexcept nogil:
         """Return whether an earlier unit of its class has the same statuses, and so would plan the same."""
         cdef Py_ssize_t other, t, leader = self.fleet.units[number].leader
         cdef const Slot* slots = self.fleet.slots(number)
@@ -186,7 +186,7 @@ cdef class Search:
                     return True
                 swept_at = self.clock
                 for number in range(self.fleet.size):
-                    if self.priced_at[number] < self.clock and not (self.forced[number] or self.has_a_double(number)):
+                    if self.priced_at[number] < self.clock and not (self.forced[number] or self.is_duplicate(number)):
                         self.propose(number)
             elif self.priced_at[best] < self.clock:
                 self.propose(best)
@@ -243,7 +243,7 @@ cdef class Search:
                 self.memory.put(&slots[t].surcharge, slots[t].surcharge + (share if plan[t] else -share))
         return total > 0
 
-    cdef bint kick(self) noexcept nogil:
+    cdef bint perturb(self) noexcept nogil:
         """Force a unit or two the other way for a while, and descend. Return whether the result is kept."""
         cdef double cutoff = self.cost() - WORTHWHILE
         cdef Py_ssize_t first = self.fleet.first, t = first, number = -1, other, attempt
@@ -264,9 +264,9 @@ cdef class Search:
                     break
         if self.solve(INFINITY):
             self.note_changes(False)
-            kept = self.improve(self.trials + TRIALS_A_KICK)
+            kept = self.improve(self.trials + TRIALS_A_PERTURBATION)
         memset(self.forced, 0, self.fleet.size)
-        kept = kept and self.descend(cutoff, TRIALS_A_KICK) == DONE
+        kept = kept and self.descend(cutoff, TRIALS_A_PERTURBATION) == DONE
         if not kept:
             self.memory.undo(0)
             memset(self.gain, 0, self.fleet.size * 8)

@@ -11,6 +11,7 @@ cdef double FEASIBLE = 1e-9  # in per unit; a hundredth of the audit's tolerance
 cdef double LEVEL = 1e-9  # a slope this near a price is equal to it
 cdef double NEGLIGIBLE = 1e-8  # an entry of the pivot row this small would make the basis nearly singular
 cdef double NUDGE = 1e-7  # of a typical slope, at most: a different one on each cost keeps ties from cycling
+cdef double CANCELLED = 1e-100  # stands for a sum of 0, whose variable would otherwise be listed again
 cdef int64_t NONBASIC = -1, FIXED = -2  # in Basis.row_of
 
 cdef struct Piece:  # of a cost, which is intercept + slope·x up to `end`
@@ -50,7 +51,8 @@ cdef class Simplex:
     cdef int* touched
     cdef Keyed* candidates
     cdef Keyed* queue  # of basic variables that are out of their range, the furthest first
-    cdef Keyed* moved  # how far, and which variable
+    cdef int* moved  # the variables that the basic ones have yet to follow, each once
+    cdef double* shift  # by variable, how far it has moved
     cdef unsigned char* queued
 
     def __cinit__(self, Memory memory, matrix, pieces, first_piece, period, Py_ssize_t periods):
@@ -65,10 +67,11 @@ cdef class Simplex:
         self.alpha = <double*> memory.zeros(self.size, 8)
         self.rise = <double*> memory.zeros(periods, 8)
         self.pivoted = <unsigned char*> memory.zeros(periods, 1)
-        self.touched = <int*> memory.zeros(matrix.nnz, sizeof(int))
+        self.touched = <int*> memory.zeros(self.size, sizeof(int))
         self.candidates = <Keyed*> memory.zeros(self.size, sizeof(Keyed))
         self.queue = <Keyed*> memory.zeros(self.size, sizeof(Keyed))
-        self.moved = <Keyed*> memory.zeros(self.size + len(pieces) + 2 * matrix.nnz, sizeof(Keyed))
+        self.moved = <int*> memory.zeros(self.size, sizeof(int))
+        self.shift = <double*> memory.zeros(self.size, 8)
         self.queued = <unsigned char*> memory.zeros(self.size, 1)
         for j in range(self.size):
             self.variables[j].first_piece = first[j]
@@ -182,8 +185,9 @@ cdef class Simplex:
         """Move a variable that is not basic. The basic ones follow at the next `propagate`."""
         cdef Variable* v = &self.variables[j]
         if x != v.x:
-            self.moved[self.moved_count] = Keyed(x - v.x, j)
-            self.moved_count += 1
+            self.moved[self.moved_count] = j
+            self.moved_count += self.shift[j] == 0
+            self.shift[j] = (self.shift[j] + (x - v.x)) or CANCELLED
             self.memory.put(&v.x, x)
         self.memory.put(&v.below, self.step_down(j, x).slope)
         self.memory.put(&v.above, self.step_up(j, x).slope)
@@ -202,10 +206,10 @@ cdef class Simplex:
         cdef Py_ssize_t j, move
         cdef int k
         for move in range(self.moved_count):
-            j = self.moved[move].item
+            j = self.moved[move]
             for k in range(columns.start[j], columns.start[j + 1]):
-                self.basis.add(columns.index[k], -columns.value[k] * self.moved[move].key)
-        self.moved_count = 0
+                self.basis.add(columns.index[k], -columns.value[k] * self.shift[j])
+        self.forget_moves()
         if not self.basis.solve(False):
             self.failed = True
         else:
@@ -214,6 +218,11 @@ cdef class Simplex:
                 self.memory.put(&self.variables[j].x, self.variables[j].x + self.basis.nodes[k].value)
                 self.check(j)
         self.basis.clear()
+
+    cdef inline void forget_moves(self) noexcept nogil:
+        while self.moved_count:
+            self.moved_count -= 1
+            self.shift[self.moved[self.moved_count]] = 0
 
     cdef void remove_drift(self, Py_ssize_t first_row, Py_ssize_t end_row) noexcept nogil:
         """Put the rounding that has built up in these rows on the right-hand side of the next solve."""
@@ -243,7 +252,7 @@ cdef class Simplex:
             if self.objective <= cutoff and not self.failed:
                 self.pivot(j, cutoff)
                 self.failed |= self.pivots > last_pivot
-        self.moved_count = 0
+        self.forget_moves()
         return self.objective <= cutoff and not self.failed
 
     cdef void pivot(self, Py_ssize_t leaving, double cutoff) noexcept nogil:
@@ -330,6 +339,5 @@ cdef class Simplex:
                 if row_of[j] == NONBASIC:
                     self.touched[touched] = j
                     touched += alpha[j] == 0
-                    # A sum that cancels must not look untouched.
-                    alpha[j] = (alpha[j] + weight * rows.value[k]) or 1e-100
+                    alpha[j] = (alpha[j] + weight * rows.value[k]) or CANCELLED
         return touched

@@ -9,7 +9,7 @@ cdef struct Unit:
     int64_t must_stay  # the periods of the window for which it must still be on
     int64_t first_step, end_step, first_offer, end_offer
     int64_t ramps  # whether they can bind
-    int64_t twin  # the first unit that is the same in all but its state
+    int64_t first_identical  # the first unit that is the same in all but its state
     int64_t leader  # the first that is the same in this window
 
 cdef struct Slot:  # a unit in a period
@@ -52,7 +52,7 @@ cdef inline void ramp_down_first(Unit* unit, Py_ssize_t periods) noexcept nogil:
 cdef inline bint are_alike(const Unit* one, const Unit* other, const StartStep* steps) noexcept nogil:
     """Return whether two units can do the same from here on."""
     cdef double longest = max(one.min_down, steps[one.end_step - 1].periods_off if one.end_step > one.first_step else 0)
-    if one.twin != other.twin or one.was_on != other.was_on:
+    if one.first_identical != other.first_identical or one.was_on != other.was_on:
         return False
     if not one.was_on:
         return min(one.lasted, longest) == min(other.lasted, longest)
@@ -119,7 +119,7 @@ cdef class Fleet:
                 self.bound(number, t)
             ramp_down_first(&self.units[number], end - first)
             self.units[number].leader = number
-            for j in range(self.units[number].twin, number):
+            for j in range(self.units[number].first_identical, number):
                 if are_alike(&self.units[j], &self.units[number], self.steps):
                     self.units[number].leader = j
                     break

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from eedsim._checks import counted
-from eedsim._kernels.piecewise import Quadratics, QuadraticTerms
+from eedsim._kernels.terms import Quadratics
 from eedsim._typing import Floats, Integers
 from eedsim.components.checks import Check
 from eedsim.components.component import Component
@@ -168,10 +168,7 @@ def _add_shortfall(f: Formulation, bands: Bands, output: Indices, rows: Indices,
         programme.add_linear(link, parts)
         programme.add_linear(link[:, 0], output, -1)
         programme.pivot_together(parts[:, :1], link)
-    each = rows.repeat(parts.shape[1])
     functions = Quadratics(bands.pieces, np.tile(np.array([0, len(bands.pieces)], np.intp), (parts.size, 1)))
-    programme.terms.append(
-        QuadraticTerms(each, parts.ravel(), functions, factor.repeat(parts.shape[1]) / f.base, f.base)
-    )
+    programme.add_curves(rows[:, np.newaxis], parts, functions, factor / f.base, f.base)
     programme.add_linear(rows[:, np.newaxis], parts, factor * bands.slope)
     programme.add_constant(rows[:, np.newaxis], factor * bands.constant / f.base)

@@ -1,7 +1,7 @@
 """The search for a cheap commitment, and for a bound on it, by the engine.
 
 It goes in rounds. Each refines the Lagrangian prices, rounds what the relaxation wants of each unit into statuses,
-descends from there, and kicks the best schedule so far. A line's limit comes in once a dispatch is near it.
+descends from there, and perturbs the best schedule so far. A line's limit comes in once a dispatch is near it.
 """
 
 import time
@@ -17,8 +17,8 @@ from eedsim.solvers import NEAR, Indices
 
 _STEPS_AT_ONCE = 10  # of the prices, between two looks at the clock and at Ctrl-C
 _TRIALS_AT_ONCE = 100
-_KICKS_AT_ONCE = 5
-_KICKS_A_PENALTY = 20
+_PERTURBATIONS_AT_ONCE = 5
+_PERTURBATIONS_A_PENALTY = 20
 _PENALTIES = 5.0, 2.0, 8.0, 3.0  # times the typical price, at which rows may be broken as successive descents begin
 _THRESHOLDS = 0.1, 0.7  # the range of shares above which a later start has a unit on; the first takes a half
 _BOTH_WAYS = 1e-9  # p.u., above which a store or a link counts as taking in and giving out at once
@@ -30,13 +30,13 @@ TINY = 1e-9  # stands in for a value of 0, of which a gap is a share
 
 
 class Round(NamedTuple):
-    """What one round spends: steps of the prices, from a first size to a last; descents; and kicks."""
+    """What one round spends: steps of the prices, from a first size to a last; descents; and perturbations."""
 
     steps: int
     first_step: float
     last_step: float
     descents: int
-    kicks: int
+    perturbations: int
 
 
 class Plan(NamedTuple):
@@ -107,7 +107,7 @@ class Search:
 
     def start_from(self, statuses: Flags) -> None:
         """Descend from the allowed statuses that are nearest to these."""
-        for _ in self._descend(_wish_for(statuses)):
+        for _ in self._descend(_preference_for(statuses)):
             pass
 
     def bounds_by_status(self) -> Floats:
@@ -129,12 +129,11 @@ class Search:
             self._round_up()
             yield
         for _ in range(effort.descents):
-            yield from self._descend(self._wish(self._rng.uniform(*_THRESHOLDS) if self._starts else 0.5))
-        for done in range(0, effort.kicks if self.best is not None else 0, _KICKS_AT_ONCE):
-            is_due = not (done + _KICKS_AT_ONCE) % _KICKS_A_PENALTY
-            if ((self._at_best and not is_due) or self._return_to_best()) and self._engine.kick(
-                min(effort.kicks - done, _KICKS_AT_ONCE)
-            ):
+            yield from self._descend(self._preference(self._rng.uniform(*_THRESHOLDS) if self._starts else 0.5))
+        for done in range(0, effort.perturbations if self.best is not None else 0, _PERTURBATIONS_AT_ONCE):
+            keeps_penalty = self._at_best and (done + _PERTURBATIONS_AT_ONCE) % _PERTURBATIONS_A_PENALTY
+            count = min(effort.perturbations - done, _PERTURBATIONS_AT_ONCE)
+            if (keeps_penalty or self._return_to_best()) and self._engine.perturb(count):
                 yield from self._finish()
             yield
 
@@ -142,7 +141,7 @@ class Search:
         self._starts += 1
         return _PENALTIES[(self._starts - 1) % len(_PENALTIES)] * self._typical_price
 
-    def _wish(self, threshold: float) -> Floats:
+    def _preference(self, threshold: float) -> Floats:
         """Return how much each unit is wanted in each period. The units of a class take its share one after another."""
         leader = self._engine.leaders
         order = np.argsort(leader, kind="stable")
@@ -155,7 +154,7 @@ class Search:
         self._at_best = False
         penalty = _PENALTIES[0] * self._typical_price
         for threshold in _WANTED_AT_ALL:
-            is_committed = self._checked(self._engine.commit_near(self._wish(threshold), penalty))
+            is_committed = self._checked(self._engine.commit_near(self._preference(threshold), penalty))
             if is_committed and self._checked(self._engine.enforce()):
                 if not self._add_lines() and not self._lesser_of_both_ways().size:
                     self._keep_if_best()
@@ -166,10 +165,10 @@ class Search:
             self.best = Plan(cost, self._engine.statuses, self._engine.values)
             self._at_best = True
 
-    def _descend(self, wish: Floats) -> Iterator[None]:
+    def _descend(self, preference: Floats) -> Iterator[None]:
         self._at_best = False
         penalty = self._next_penalty()
-        while (ready := self._checked(self._engine.commit_near(wish, penalty))) and self._add_lines():
+        while (ready := self._checked(self._engine.commit_near(preference, penalty))) and self._add_lines():
             pass
         if ready:
             yield from self._finish()
@@ -185,7 +184,7 @@ class Search:
             if outcome != Outcome.DONE:
                 continue
             if self._add_lines():
-                outcome = self._engine.commit_near(_wish_for(statuses), _PENALTIES[0] * self._typical_price)
+                outcome = self._engine.commit_near(_preference_for(statuses), _PENALTIES[0] * self._typical_price)
             elif (lesser := self._lesser_of_both_ways()).size:
                 outcome = self._engine.forbid(lesser)
             else:
@@ -197,7 +196,7 @@ class Search:
         """Dispatch the best plan's statuses again, from the next penalty. The variables may come out differently."""
         assert self.best is not None
         self._at_best = False
-        outcome = self._engine.commit_near(_wish_for(self.best.statuses), self._next_penalty())
+        outcome = self._engine.commit_near(_preference_for(self.best.statuses), self._next_penalty())
         return self._checked(outcome) and self._checked(self._engine.enforce())
 
     def _checked(self, outcome: Outcome) -> bool:
@@ -234,5 +233,5 @@ class Search:
         self._engine.multipliers[:] = np.pad(prices, (0, self.model.rows - len(prices)))[self._rows]
 
 
-def _wish_for(statuses: Flags) -> Floats:
+def _preference_for(statuses: Flags) -> Floats:
     return np.where(statuses, 0.5, -0.5)

@@ -21,13 +21,13 @@ from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
 from eedsim.solvers import Goal, Lead
 
 _ROUNDS = (
-    Round(steps=200, first_step=0.1, last_step=1e-3, descents=2, kicks=0),
-    Round(steps=200, first_step=0.02, last_step=5e-4, descents=3, kicks=30),
-    Round(steps=400, first_step=0.01, last_step=3e-4, descents=6, kicks=120),
+    Round(steps=200, first_step=0.1, last_step=1e-3, descents=2, perturbations=0),
+    Round(steps=200, first_step=0.02, last_step=5e-4, descents=3, perturbations=30),
+    Round(steps=400, first_step=0.01, last_step=3e-4, descents=6, perturbations=120),
 )
-_SMALL_SEARCH = 250_000  # kicks times statuses: what a small problem is given, whatever gap is asked for
-_MOST_KICKING = 500_000  # the same, in a round; on a large problem a new descent gains more
-_MOST_KICKS_A_STATUS = 4  # beyond which a tiny problem has nothing left to try
+_SMALL_SEARCH = 250_000  # perturbations times statuses: what a small problem is given, whatever gap is asked for
+_SEARCH_A_ROUND = 500_000  # the same, in a round; on a large problem a new descent gains more
+_MOST_PERTURBATIONS_A_STATUS = 4  # beyond which a tiny problem has nothing left to try
 _FOR_TANGENTS = 0.05  # of the gap, for what the engine's tangents leave out of a curved cost
 _PRICES_TRIED = 6  # for one cap
 _RISING = 4.0  # the factor on a cap's price while no schedule meets it
@@ -114,9 +114,11 @@ class EngineSolver(LocalSolver):
         exact = self._model.unit_lines.exact
         gap = self.effort.gap * (1 if exact else 1 - _FOR_TANGENTS)
         statuses = self._model.statuses
-        if (kicks := min(_SMALL_SEARCH // statuses, _MOST_KICKS_A_STATUS * statuses)) > _ROUNDS[-1].kicks:
-            search.run([_ROUNDS[0]._replace(kicks=kicks)], 0.0, self._show)
-        rounds = [effort._replace(kicks=min(effort.kicks, _MOST_KICKING // statuses)) for effort in _ROUNDS]
+        at_first = min(_SMALL_SEARCH // statuses, _MOST_PERTURBATIONS_A_STATUS * statuses)
+        if at_first > _ROUNDS[-1].perturbations:
+            search.run([_ROUNDS[0]._replace(perturbations=at_first)], 0.0, self._show)
+        most = _SEARCH_A_ROUND // statuses
+        rounds = [effort._replace(perturbations=min(effort.perturbations, most)) for effort in _ROUNDS]
         search.run(rounds, gap, self._show)
         self._bound = search.bound + search.constant
         if (point := self._point(goal, search)) is not None:
@@ -156,7 +158,7 @@ class EngineSolver(LocalSolver):
         tightest, shift = max(zip(tried, shifts, strict=True), key=lambda pair: pair[0].bound - pair[1])
         self._bound = tightest.bound - shift
         search = self._new_search(self._weights(capped, tightest.price), tightest.multipliers)
-        search.run([_ROUNDS[1]._replace(descents=0, kicks=0)])
+        search.run([_ROUNDS[1]._replace(descents=0, perturbations=0)])
         bounds = np.maximum(search.bounds_by_status() - shift, self._bound)
         return self._closed(goal, bounds, cheapest and cheapest.statuses)
 

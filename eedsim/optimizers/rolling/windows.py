@@ -43,7 +43,7 @@ class Pace(NamedTuple):
     def rounds(self) -> list[Round]:
         steps = round(30 + 50 * math.sqrt(self.effort))
         descents = math.ceil(math.sqrt(self.effort)) or 1
-        return [Round(steps, 0.1, 3e-3, descents, kicks=round(5 * max(self.effort - 1, 0)))]
+        return [Round(steps, 0.1, 3e-3, descents, perturbations=round(5 * max(self.effort - 1, 0)))]
 
 
 class Progress(NamedTuple):
