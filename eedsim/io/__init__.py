@@ -4,7 +4,7 @@ from eedsim.io.figures import as_number
 from eedsim.io.files import HDF5_SUFFIXES, PARTIAL_FILES, check_base, decode, located, quoted, replacing
 from eedsim.io.hdf5 import load_result, save_result
 from eedsim.io.hdf5.adequacy import load_adequacy
-from eedsim.io.hdf5.cases import as_in_format_1, as_in_format_2
+from eedsim.io.hdf5.older_cases import as_in_format_1, as_in_format_2, with_loads_netted
 from eedsim.io.hdf5.problems import describe_problem, notify_of_subclass
 from eedsim.io.hdf5.results import check_fit
 from eedsim.io.hdf5.samples import SampleFile
@@ -108,6 +108,7 @@ __all__ = [
     "save_result",
     "states_schedule",
     "store_columns",
+    "with_loads_netted",
     "write_case",
     "write_csv",
     "write_definition",

@@ -15,7 +15,16 @@ from eedsim._checks import check_choice, check_finite, check_floats, check_integ
 from eedsim._labels import aligned, labels_of
 from eedsim._typing import Floats
 from eedsim.errors import InputError, quietly
-from eedsim.io import MOST_RUNS, Definition, as_in_format_1, as_in_format_2, as_json, check_texts, describe_problem
+from eedsim.io import (
+    MOST_RUNS,
+    Definition,
+    as_in_format_1,
+    as_in_format_2,
+    as_json,
+    check_texts,
+    describe_problem,
+    with_loads_netted,
+)
 from eedsim.model import Case, Record
 from eedsim.optimizers import Budget, Optimizer, Result, solve
 from eedsim.problem import Problem, ScheduleProblem
@@ -141,7 +150,7 @@ def differences(stored: Definition, given: Definition) -> Iterator[str]:
 
     That study may have more seeds and optimizers.
     """
-    yield from _differences("", _outline(stored, stored.format_version), _outline(given, stored.format_version))
+    yield from _differences("", _outline(stored, stored), _outline(given, stored))
     lost_seeds = stored.seeds[~np.isin(stored.seeds, given.seeds)].tolist()
     lost_names = [name for name in stored.optimizers if name not in given.optimizers]
     for what, lost in (("seeds", lost_seeds), ("optimizers", lost_names)):
@@ -149,20 +158,25 @@ def differences(stored: Definition, given: Definition) -> Iterator[str]:
             yield f"the list of {what} has lost {reprlib.repr(lost)}"
 
 
-def _comparable_case(problem: Problem, format_version: int) -> Case:
+def _comparable_case(name: str, problem: Problem, stored: Definition) -> Case:
     """Return the problem's case, less what a study of an older format would not have read from the same files."""
-    if format_version > 2:
+    if stored.format_version > 2:
         return problem.case
     commitment = bool(np.any(getattr(problem, "commitment", False)))
-    outages = getattr(getattr(problem, "uncertainty", None), "outages", False) is True
+    uncertainty = problem.uncertainty if isinstance(problem, StochasticProblem) else None
+    outages = uncertainty is not None and uncertainty.outages is True
     case = as_in_format_2(problem.case, commitment=commitment, outages=outages)
-    return as_in_format_1(case) if format_version == 1 else case
+    samples_loads = uncertainty is not None and (uncertainty.load.any() or uncertainty.load_p is not None)
+    varies_loads = samples_loads or stored.demands is not None or isinstance(problem, ScheduleProblem)
+    if name in stored.problems and not varies_loads:  # otherwise fixed generation varied with them, and no longer does
+        case = with_loads_netted(case, stored.problems[name].case)
+    return as_in_format_1(case) if stored.format_version == 1 else case
 
 
-def _outline(definition: Definition, format_version: int) -> dict[str, Any]:
+def _outline(definition: Definition, stored: Definition) -> dict[str, Any]:
     problems = {
         name: {
-            "case": _comparable_case(problem, format_version),
+            "case": _comparable_case(name, problem, stored),
             "uncertainty": getattr(problem, "uncertainty", None),
         }
         | describe_problem(problem)

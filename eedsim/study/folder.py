@@ -163,7 +163,13 @@ def _begin_stage(folder: Path, definition: Definition) -> Definition:
 def _resume(folder: Path, definition: Definition) -> Definition:
     stored = read_definition(folder / DEFINITION)
     if changes := list(itertools.islice(differences(stored, definition), 3)):
-        raise InputError(f"{folder} holds a different study: {'; '.join(changes)}. Undo that, or use another folder")
+        advice = "Undo that, or use another folder"
+        if stored.version != __version__ and changes[0].startswith("problems."):
+            advice += (
+                f". If your files are unchanged, eedsim {stored.version} read them differently, as when it counted "
+                "fixed generation in the loads; to go on with its reading, give Study the load_study(folder).problems"
+            )
+        raise InputError(f"{folder} holds a different study: {'; '.join(changes)}. {advice}")
     if stored.version != __version__:
         notify(f"{folder} was started with eedsim {stored.version}; any new runs are made with {__version__}")
     if list(stored.optimizers) == list(definition.optimizers) and np.array_equal(stored.seeds, definition.seeds):

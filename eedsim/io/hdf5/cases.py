@@ -91,7 +91,7 @@ SINCE_FORMAT_2: dict[type, dict[str, str]] = {
     },
 }
 # Those of a fleet that a file may lack, which then have their defaults.
-_OF_COMMITMENT = {
+OF_COMMITMENT = {
     "hours_before": "h",
     "shutdown_cost": "",
     "startup_limit": "MW",
@@ -110,7 +110,7 @@ _IF_IN_USE: dict[type, dict[str, str]] = {
 _PARTS = ("kron", "network", "series", "output_limits")
 # Any other field of a case, such as its reserves, goes into the attribute `keywords`.
 _LAID_OUT = ("fleet", "demand", "name", "description", *_PARTS)
-_TABLES = {"buses": Buses, "generators": Generators, "branches": Branches, "dc_lines": DcLines}
+TABLES = {"buses": Buses, "generators": Generators, "branches": Branches, "dc_lines": DcLines}
 
 
 def write_case(group: Group, case: Case) -> None:
@@ -126,7 +126,7 @@ def write_case(group: Group, case: Case) -> None:
     put_array(fleet, "fuels", case.fleet.fuels)
     put_pieces(fleet, "prohibited_zones", case.fleet.prohibited_zones, unit="MW")
     put_pieces(fleet, "startup_steps", case.fleet.startup_steps, unit="h, cost")
-    for column, unit in _OF_COMMITMENT.items():
+    for column, unit in OF_COMMITMENT.items():
         put_array(fleet, column, getattr(case.fleet, column), **({"unit": unit} if unit else {}))
     _write_curves(fleet, case.fleet.curves)
     if (options := case.fleet.fuel_options) is not None:
@@ -143,7 +143,7 @@ def write_case(group: Group, case: Case) -> None:
         network = group.create_group("network")
         put_attributes(network, base_mva=case.network.base_mva)
         put_keywords(network, "keywords", {"unread": case.network.unread})
-        for name, kind in _TABLES.items():
+        for name, kind in TABLES.items():
             _write_columns(network.create_group(name), kind, getattr(case.network, name))
 
 
@@ -159,7 +159,7 @@ def read_case(node: Node) -> Case:
         kron = Kron(**_read_columns(stored, Kron), const=stored.number("const"))
     if "network" in parts:
         stored = node.child("network")
-        tables = {name: kind(**_read_columns(stored.child(name), kind)) for name, kind in _TABLES.items()}
+        tables = {name: kind(**_read_columns(stored.child(name), kind)) for name, kind in TABLES.items()}
         limits.BUSES.check(len(tables["buses"]))
         keywords = read_keywords(stored, "keywords") if stored.has_attribute("keywords") else {}
         network = Network(**tables, **keywords, base_mva=stored.number("base_mva"))
@@ -192,7 +192,7 @@ def _read_fleet(node: Node, has_fuel_options: bool) -> Fleet:
         fuels=node.strings("fuels"),
         prohibited_zones=node.child("prohibited_zones").pieces(len(names)),
         startup_steps=node.child("startup_steps").pieces(len(names)) if "startup_steps" in node else None,
-        **{column: node.array(column) for column in _OF_COMMITMENT if column in node},
+        **{column: node.array(column) for column in OF_COMMITMENT if column in node},
         fuel_options=options,
     )
 
@@ -231,33 +231,3 @@ def _write_columns(group: Group, kind: type, record: object, own_unit: str = "")
 def _read_columns(node: Node, kind: type) -> dict[str, Any]:
     in_use = [column for column in _IF_IN_USE.get(kind, {}) if column in node]
     return {column: node.array(column) for column in (*_columns(kind, node.version), *in_use)}
-
-
-def as_in_format_1(case: Case) -> Case:
-    """Return the case without what format 1 could not hold, to compare it with one stored in that format."""
-
-    def older(record: Any) -> Any:
-        return type(record)(**{name: getattr(record, name) for name in COLUMNS[type(record)]})
-
-    if (network := case.network) is not None:
-        network = network.replace(**{name: older(getattr(network, name)) for name in _TABLES})
-    kept = (*COLUMNS[Fleet], "curves", "names", "fuels", "prohibited_zones", "fuel_options")
-    fleet = Fleet(**{name: getattr(case.fleet, name) for name in kept})
-    return case.replace(fleet=fleet, network=network, demand=case.demand, series=None, output_limits=None)
-
-
-def as_in_format_2(case: Case, *, commitment: bool, outages: bool) -> Case:
-    """Return the case without what files give since format 2 and a problem does not use, to compare it with one stored.
-
-    Args:
-        commitment, outages: Whether the problem switches units, and whether it draws their forced outages.
-    """
-    unused = () if commitment else ("startup_cost", "startup_steps", "min_up", "min_down", *_OF_COMMITMENT)
-    unused += () if outages else ("outage_rate",)
-    fleet = Fleet(
-        **{name: value for name, value in case.fleet._fields().items() if name not in (*unused, "repair_hours")}
-    )
-    if (network := case.network) is not None:
-        branches = network.branches.replace(repair_hours=0, current_rated=False)
-        network = network.replace(buses=network.buses.replace(shunt_loss=0), branches=branches, unread=())
-    return case.replace(fleet=fleet, network=network, demand=case.demand, unread=())
