@@ -1,12 +1,15 @@
-"""redispatch() against a loop over warm-started HiGHS and Ipopt, on one thread at 3 % load noise.
+"""redispatch() against a loop over warm-started HiGHS and Ipopt, on one thread, on a user's own samples of the load.
 
-Both peers solve the very samples that eedsim did, and have the easier model: they cannot shed, so they are given only
-samples in which nothing is shed. HiGHS keeps its basis, and gains a line's row when an answer breaks its limit. Ipopt
-starts from the solution at the case's own load, is told beforehand which lines matter, and its fastest setting counts.
-All times leave out building the models, of which eedsim's is shown beside; only eedsim's include sampling and
-statistics. Cases may be named as arguments.
+The loads have 3 % noise. eedsim's time is that of one call on a loaded case: it includes building the Problem, the
+Uncertainty and the programme, and the statistics. A peer's time leaves out building its model, and is scaled from as
+many of the same samples as it solves in SECONDS.
+
+The peers have the easier model: they cannot shed, so they are given only samples in which nothing is shed. HiGHS keeps
+its basis, and gains a line's row when an answer breaks its limit. Ipopt starts from the solution at the case's own
+load, is told beforehand which lines matter, and its fastest setting counts. Cases may be named as arguments.
 """
 
+import pickle
 import sys
 import tempfile
 import time
@@ -28,36 +31,43 @@ from eedsim.grid.dc_flow import DcFlow
 CASES = [f"pglib_opf_case{name}" for name in ("57_ieee", "118_ieee", "300_ieee", "500_goc", "1354_pegase")]
 FIXED = "case_RTS_GMLC", "case_ACTIVSg500"
 NOISE, SHED_COST = 0.03, 1e6
-SECONDS = 1.5  # for each contender
+DC_SAMPLES, AC_SAMPLES = 5000, 1000
+AC_CHECKED = 200  # the first samples, of which Ipopt solves as many as it has time for
+SECONDS = 1.5  # for each peer
 SETTINGS = WARM | {f"μ {mu:g}": WARM["μ 1e-5"] | {"mu_init": mu} for mu in (1e-3, 1e-8)}
+DC = {"losses": "none", "security": "ggdf"}
 Peer = Callable[[np.ndarray], float]
 
 
-def run(problem: eed.Problem, samples: int, **options: object) -> eed.RedispatchResult:
-    noise = eed.Uncertainty(load=NOISE * (problem.case.network.buses.load_p != 0))  # so MW tell the peers the MVAr
-    return eed.redispatch(problem, noise, samples=samples, shed_cost=SHED_COST, seed=1, threads=1, **options)
+def noisy_loads(case: eed.Case, samples: int) -> np.ndarray:
+    load = case.network.buses.load_p
+    return load * np.random.default_rng(1).normal(1, NOISE, (samples, len(load)))
 
 
-def own_times(problem: eed.Problem) -> tuple[float, float]:
-    """For a call with one sample, and for each further one."""
+def run(case: eed.Case, model: dict[str, str], loads: np.ndarray, **options: object) -> eed.RedispatchResult:
+    problem = eed.Problem(case, **model)
+    return eed.redispatch(problem, eed.Uncertainty(load_p=loads), shed_cost=SHED_COST, seed=1, threads=1, **options)
 
-    def timed(samples: int) -> float:
+
+def own_time(case: eed.Case, model: dict[str, str], loads: np.ndarray, repeats: int) -> float:
+    """The least time of a call. Each is on a fresh copy of the case, so that it finds nothing worked out already."""
+    times = []
+    for _ in range(repeats):
+        fresh = pickle.loads(pickle.dumps(case))
         start = time.process_time()
-        run(problem, samples)
-        return time.process_time() - start
-
-    building, samples = min(timed(1), timed(1)), 256
-    while (seconds := timed(samples) - building) < SECONDS:
-        samples = int(samples * 1.3 * SECONDS / max(seconds, SECONDS / 20))
-    return building, seconds / samples
+        run(fresh, model, loads)
+        times.append(time.process_time() - start)
+    return min(times)
 
 
-def own_answers(problem: eed.Problem, samples: int) -> tuple[np.ndarray, np.ndarray, eed.RedispatchResult]:
+def own_answers(
+    case: eed.Case, model: dict[str, str], loads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, eed.RedispatchResult]:
     """The loads and the costs of those samples in which nothing is shed."""
     with tempfile.TemporaryDirectory() as folder:
-        stats = run(problem, samples, store=eed.SampleFile(path := Path(folder) / "samples.h5"))
+        stats = run(case, model, loads, store=eed.SampleFile(path := Path(folder) / "samples.h5"))
         with h5py.File(path) as file:
-            loads, values = file["samples/load_p"][0], file["samples/values"][0]
+            values = file["samples/values"][0]
     by_name = dict(zip(stats.quantity_units, values.T, strict=True))
     served = by_name["unserved"] + by_name["surplus"] == 0
     return loads[served], by_name["cost"][served], stats
@@ -89,10 +99,12 @@ def highs_peer(problem: eed.Problem) -> Peer:
         )
     highs.addRow(0, 0, len(units), units, np.ones(len(units)))
     dc_flow = DcFlow(topology := Topology(problem.case.network))
+    fixed_demand = topology.dc_draw.sum()  # what the shunts draw
 
     def solve(load: np.ndarray) -> float:
-        by_loads = dc_flow.flows(load.sum() / problem.case.demand * problem.case.network.buses.load_p - load)
-        highs.changeRowBounds(0, load.sum(), load.sum())
+        demand = load.sum() + fixed_demand
+        by_loads = dc_flow.flows(demand * topology.load_shares - load)
+        highs.changeRowBounds(0, demand, demand)
         for row, line in enumerate(watched, 1):
             highs.changeRowBounds(row, -rating[line] - by_loads[line], rating[line] - by_loads[line])
         while True:
@@ -132,37 +144,36 @@ def ipopt_peers(problem: eed.Problem, stats: eed.RedispatchResult) -> Iterator[P
         yield lambda load, solver=solver: solve(solver, load)
 
 
+def figures(name: str, samples: int, own: float, peer: float, apart: float) -> list[object]:
+    whole = peer * samples
+    return [name.removeprefix("pglib_opf_"), 1e3 * own, 1e3 * whole, f"{whole / own:.0f}×", f"{apart:.0e}"]
+
+
 def dc_row(name: str) -> list[object]:
-    problem = network_problem(name, losses="none", security="ggdf")
-    loads, costs, _ = own_answers(problem, 4000)
-    (building, own), (peer, apart) = own_times(problem), raced(highs_peer(problem), loads, costs, SECONDS)
-    return [name.removeprefix("pglib_opf_"), building, 1e6 * own, 1e6 * peer, f"{peer / own:.0f}×", f"{apart:.0e}"]
+    problem = network_problem(name, **DC)
+    loads = noisy_loads(problem.case, DC_SAMPLES)
+    served, costs, _ = own_answers(problem.case, DC, loads)
+    own = own_time(problem.case, DC, loads, repeats=5)
+    return figures(name, DC_SAMPLES, own, *raced(highs_peer(problem), served, costs, SECONDS))
 
 
 def ac_row(name: str, setpoints: str) -> list[object]:
-    problem = network_problem(name, setpoints=setpoints)
-    loads, costs, stats = own_answers(problem, 200)
+    model = {"setpoints": setpoints}
+    problem = network_problem(name, **model)
+    loads = noisy_loads(problem.case, AC_SAMPLES)
+    served, costs, stats = own_answers(problem.case, model, loads[:AC_CHECKED])
     peers = list(ipopt_peers(problem, stats))
-    trials = [raced(peer, loads, costs, SECONDS / len(peers)) for peer in peers]
+    trials = [raced(peer, served, costs, SECONDS / len(peers)) for peer in peers]
     fastest = peers[np.argmin([np.inf if np.isnan(apart) else seconds for seconds, apart in trials])]
-    (building, own), (peer, apart) = own_times(problem), raced(fastest, loads, costs, SECONDS)
-    return [
-        setpoints,
-        name.removeprefix("pglib_opf_"),
-        building,
-        1e3 * own,
-        1e3 * peer,
-        f"{peer / own:.0f}×",
-        f"{apart:.0e}",
-    ]
+    own = own_time(problem.case, model, loads, repeats=2)
+    return [setpoints, *figures(name, AC_SAMPLES, own, *raced(fastest, served, costs, SECONDS))]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", eed.EedsimWarning)
-    cases, agreement = sys.argv[1:] or CASES, "Costs agree to"
-    print_table(
-        "DC re-dispatch", ["Case", "Building, s", "µs a sample", "HiGHS, µs", "Ratio", agreement], map(dc_row, cases)
-    )
+    cases = sys.argv[1:] or CASES
+    header = ["Case", "eedsim, ms", "HiGHS, ms", "Ratio", "Costs agree to"]
+    print_table(f"DC re-dispatch of {DC_SAMPLES:,} samples", header, map(dc_row, cases))
     runs = [(name, "free") for name in cases] + [(name, "fixed") for name in FIXED if not sys.argv[1:]]
-    header = ["Set-points", "Case", "Building, s", "ms a sample", "Ipopt, ms", "Ratio", agreement]
-    print_table("AC re-dispatch", header, (ac_row(*pair) for pair in runs))
+    header = ["Set-points", "Case", "eedsim, ms", "Ipopt, ms", "Ratio", "Costs agree to"]
+    print_table(f"AC re-dispatch of {AC_SAMPLES:,} samples", header, (ac_row(*pair) for pair in runs))
