@@ -67,6 +67,16 @@ static inline lanes lanes_all(double value) {
     return value - zero;
 }
 
+static inline int lanes_any_positive(lanes x) {
+#if LANES == 4
+    return _mm256_movemask_pd((lanes)(x > 0));
+#else
+    int any = 0;
+    for (int k = 0; k < LANES; k++) any |= lane(x, k) > 0;
+    return any;
+#endif
+}
+
 static inline lanes lanes_gather(const double **rows, Py_ssize_t column) {
     lanes values = {0};
     for (int k = 0; k < LANES; k++) lane(values, k) = rows[k][column];

@@ -7,6 +7,7 @@ cdef extern from "lanes.h" nogil:
     double lane(lanes x, int k)
     void set_lane(lanes* x, int k, double value)
     lanes lanes_all(double value)
+    bint lanes_any_positive(lanes x)
     lanes lanes_fma(lanes a, lanes b, lanes c)  # a·b + c; a may be a double
     lanes lanes_gather(const double** rows, Py_ssize_t column)
     void lanes_scatter_pairs(double** rows, Py_ssize_t column, lanes a, lanes b)  # to that column and the next

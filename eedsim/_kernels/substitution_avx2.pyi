@@ -1,1 +1,1 @@
-from eedsim._kernels.substitution_baseline import substitute as substitute
+from eedsim._kernels.substitution_baseline import Substitution as Substitution

@@ -1,10 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eedsim._typing import Floats
+from eedsim._typing import Floats, Integers
 
 _Pairs = NDArray[np.intc]
 
-def substitute(
-    leading: Floats, following: Floats, size: int, steps: _Pairs, factors: Floats, pairs: _Pairs, weights: Floats
-) -> Floats: ...
+class Substitution:
+    def __init__(
+        self, leading: Floats, following: Floats, steps: _Pairs, factors: Floats, pairs: _Pairs, weights: Floats
+    ) -> None: ...
+    def results(self) -> Floats: ...
+    def outside(self, low: Floats, high: Floats) -> tuple[Integers, Integers, Floats]: ...

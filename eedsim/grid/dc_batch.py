@@ -3,6 +3,8 @@
 The loads take their shares of any surplus. With B = L·U the net injections then give the angles, and those the flows.
 """
 
+from typing import Any
+
 import numpy as np
 
 from eedsim._simd import kernel
@@ -14,7 +16,7 @@ _PIVOT_THRESHOLD = 0.01  # series capacitors can leave a small diagonal
 
 
 class DcBatch:
-    """The work holds the loads, the outputs, their sum and a 0; and then the angles.
+    """The work holds the loads, the outputs and their sum. Each load is turned in place into its bus's angle.
 
     Args:
         balanced: Whether the outputs will sum to the loads. The slack bus then takes any surplus, which is less work.
@@ -35,56 +37,67 @@ class DcBatch:
         self._ends = np.column_stack([topology.from_bus, topology.to_bus])
         self.susceptance = dc_flow.susceptance
         self._shares = topology.load_shares * (not balanced)
-        total = buses + units
-        self._zero = buses + units + 1
         free = dc_flow.free
         # An order for symmetric matrices leaves far fewer steps than the load flow's own.
         factor = splu(dc_flow.matrix, "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, relax=1, options={"SymmetricMode": True})
-        self._size = self._zero + 1 + len(free)
-        self._angle = np.full(buses, self._zero)
-        self._angle[free] = self._zero + 1 + factor.perm_c
-
-        # Net loads are solved in place, for angles of the other sign. Each column of U, from the last, first gives its
-        # own and then passes it on.
         bus = free[np.argsort(factor.perm_r)]
-        angle = self._zero + 1 + np.arange(len(free))
-        lower, upper = factor.L.tocoo(), factor.U.tocoo()
-        below = np.flatnonzero(lower.row > lower.col)
-        below = below[np.argsort(lower.col[below], kind="stable")]
-        down = np.lexsort((-upper.row, -upper.col))
-        down = down[upper.data[down] != 0]
-        row = upper.row[down]
-        column = upper.col[down]
-        entry = upper.data[down]
-        own = row == column
+        lower_row, lower_column, lower = _off_diagonal(factor.L)
+        upper_row, upper_column, upper = (part[::-1] for part in _off_diagonal(factor.U))
+        # U's columns are divided by their pivots, so the work ends with each angle times its pivot. The loads give
+        # angles of the other sign.
+        pivots = factor.U.diagonal()
+        self._place = np.arange(buses, dtype=np.intc)
+        self._place[free] = bus[factor.perm_c]
+        self._to_angle = np.zeros(buses)
+        self._to_angle[free] = 1 / pivots[factor.perm_c]
+        self._pairs = self._place[self._ends]
+        self._weights = -self.susceptance[:, np.newaxis] * self._to_angle[self._ends]
+
         running = np.flatnonzero(network.generators.in_service)
+        summed = np.flatnonzero(topology.live & (not balanced))
         loaded = np.flatnonzero(self._shares)
+        total = buses + units
         parts = [
-            (topology.unit_bus[running], buses + running, -1.0),
-            (total, np.flatnonzero(topology.live & (not balanced)), 1.0),
-            (loaded, total, -self._shares[loaded]),
-            (bus[lower.row[below]], bus[lower.col[below]], -lower.data[below]),
-            (*np.where(own, [angle[row], bus[row]], [bus[row], angle[column]]), np.where(own, 1 / entry, -entry)),
+            (topology.unit_bus[running], buses + running, np.full(len(running), -1.0)),
+            (np.full(len(summed), total), summed, np.ones(len(summed))),
+            (loaded, np.full(len(loaded), total), -self._shares[loaded]),
+            (bus[lower_row], bus[lower_column], -lower),
+            (bus[upper_row], bus[upper_column], -upper / pivots[upper_column]),
         ]
-        *steps, factors = map(np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True))
+        *steps, self._factors = map(np.concatenate, zip(*parts, strict=True))
         self._steps = np.column_stack(steps).astype(np.intc)
-        self._factors = factors.astype(np.float64)
-        self._solving = slice(len(factors) - len(below) - len(down), None)
+        self._solving = slice(len(self._steps) - len(lower) - len(upper), None)
+        self._units = units
 
     def flows(self, load: Floats, output: Floats | None, lines: Integers) -> Floats:
         """Return the flows in MW, shape (rows, lines), from the MW of load at each bus and of each unit."""
-        return self._run(load, output, slice(None), self._angle[self._ends[lines]], -self.susceptance[lines])
+        return self._of_flows(load, output, lines).results()
+
+    def flows_outside(
+        self, load: Floats, output: Floats, lines: Integers, low: Floats, high: Floats
+    ) -> tuple[Integers, Integers, Floats]:
+        """Return the row, the place in `lines` and the MW of each of those flows that is outside its line's limits."""
+        return self._of_flows(load, output, lines).outside(low, high)
 
     def factors(self, lines: Integers) -> Floats:
         """Return the PTDFs, shape (lines, buses). B is symmetric, so it takes one solve for each line."""
-        given = np.zeros((len(lines), len(self._angle)))
+        given = np.zeros((len(lines), len(self._place)))
         np.add.at(given, (np.arange(len(lines))[:, np.newaxis], self._ends[lines]), [1, -1])
-        pairs = np.column_stack([self._angle, np.full(len(self._angle), self._zero)])
-        shifts = self._run(given, None, self._solving, pairs, np.ones(len(pairs))) * self.susceptance[lines, np.newaxis]
+        pairs = np.column_stack([self._place, self._place])
+        weights = np.column_stack([self._to_angle, np.zeros(len(pairs))])
+        steps = self._steps[self._solving], self._factors[self._solving]
+        angles = kernel("substitution").Substitution(given, np.empty((len(lines), 0)), *steps, pairs, weights).results()
+        shifts = angles * self.susceptance[lines, np.newaxis]
         return shifts - (shifts * self._shares).sum(axis=1, keepdims=True)
 
-    def _run(self, load: Floats, output: Floats | None, steps: slice, pairs: Integers, weights: Floats) -> Floats:
-        given = np.ascontiguousarray(load), np.empty((len(load), 0)) if output is None else output
-        return kernel("substitution").substitute(
-            *given, self._size, self._steps[steps], self._factors[steps], pairs.astype(np.intc), weights
-        )
+    def _of_flows(self, load: Floats, output: Floats | None, lines: Integers) -> Any:
+        given = np.ascontiguousarray(load), np.zeros((len(load), self._units)) if output is None else output
+        results = self._pairs.take(lines, 0), self._weights.take(lines, 0)
+        return kernel("substitution").Substitution(*given, self._steps, self._factors, *results)
+
+
+def _off_diagonal(matrix: Any) -> tuple[Integers, Integers, Floats]:
+    """Return the rows, the columns and the values of a CSC matrix's entries beside its diagonal, column by column."""
+    columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
+    kept = (matrix.indices != columns) & (matrix.data != 0)
+    return matrix.indices[kept], columns[kept], matrix.data[kept]

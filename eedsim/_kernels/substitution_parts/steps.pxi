@@ -1,17 +1,23 @@
 # A linear map that is given as a list of steps, work[target] += factor·work[source], applied to many rows.
 #
 # Sparse products and triangular solves are such lists. Rows go through it side by side in SIMD lanes, so that the steps
-# are read once for several; but no row's result depends on the others.
+# are read once for several; but no row's result depends on the others. The work starts as a row of each of two inputs,
+# and then a 0. Each result is a weighted difference of two entries of the work.
 
-from libc.string cimport memset
+cimport cython
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from eedsim._kernels.lanes cimport LANES, lanes, lanes_gather
+from eedsim._kernels.lanes cimport LANES, lanes, lanes_any_positive, lanes_fma, lanes_gather, lanes_max
 
 cdef enum:
     WIDTH = 8  # a cache line
     PIECES = WIDTH // LANES
+
+cdef struct Step:
+    int target, source
+    double factor
 
 
 cdef inline void gather(lanes* to, const double[:, ::1] rows, Py_ssize_t first) noexcept nogil:
@@ -24,43 +30,117 @@ cdef inline void gather(lanes* to, const double[:, ::1] rows, Py_ssize_t first) 
             to[PIECES * i + k] = lanes_gather(own + LANES * k, i)
 
 
-def substitute(
-    const double[:, ::1] leading not None,
-    const double[:, ::1] following not None,
-    Py_ssize_t size,
-    const int[:, ::1] steps not None,
-    const double[::1] factors not None,
-    const int[:, ::1] pairs not None,
-    const double[::1] weights not None,
-):
-    """Apply the steps, each a (target, source), to `size` entries: a row of each input, and then zeros.
+@cython.final
+cdef class Substitution:
+    """The map on some rows. It keeps only the steps on which a result depends, and serves one thread.
 
-    Returns weight·(work[first] − work[second]) for each row and pair.
+    Args:
+        leading, following: The two inputs.
+        steps, factors: Each step's target and source, and its factor.
+        pairs, weights: Each result's two entries, and their weights.
     """
-    result = np.empty((leading.shape[0], pairs.shape[0]))
-    cdef double[:, ::1] out = result
-    cdef double[::1] spare = np.empty(WIDTH * (size + 1))
-    cdef lanes* work = <lanes*>((<size_t>&spare[0] + 63) // 64 * 64)
-    cdef Py_ssize_t group, i, k, given = leading.shape[1] + following.shape[1]
-    cdef double factor
-    cdef lanes[PIECES] found
-    cdef lanes* one
-    cdef lanes* other
-    with nogil:
-        for group in range((leading.shape[0] + WIDTH - 1) // WIDTH):
-            gather(work, leading, WIDTH * group)
-            gather(work + PIECES * leading.shape[1], following, WIDTH * group)
-            memset(work + PIECES * given, 0, (size - given) * WIDTH * sizeof(double))
-            for i in range(steps.shape[0]):
-                one = work + PIECES * steps[i, 0]
-                other = work + PIECES * steps[i, 1]
-                factor = factors[i]
-                for k in range(PIECES):
-                    one[k] += factor * other[k]
-            for i in range(pairs.shape[0]):
-                one, other = work + PIECES * pairs[i, 0], work + PIECES * pairs[i, 1]
-                for k in range(PIECES):
-                    found[k] = weights[i] * (one[k] - other[k])
-                for k in range(min(<Py_ssize_t>WIDTH, leading.shape[0] - WIDTH * group)):
-                    out[WIDTH * group + k, i] = (<double*>found)[k]
-    return result
+
+    cdef const double[:, ::1] leading, following, weights
+    cdef const int[:, ::1] pairs
+    cdef double[::1] memory
+    cdef lanes* work
+    cdef Step* steps
+    cdef Py_ssize_t size, count
+
+    def __cinit__(
+        self,
+        const double[:, ::1] leading not None,
+        const double[:, ::1] following not None,
+        const int[:, ::1] steps not None,
+        const double[::1] factors not None,
+        const int[:, ::1] pairs not None,
+        const double[:, ::1] weights not None,
+    ):
+        cdef Py_ssize_t i
+        self.leading = leading
+        self.following = following
+        self.pairs = pairs
+        self.weights = weights
+        self.size = leading.shape[1] + following.shape[1] + 1
+        self.memory = np.empty(WIDTH * (self.size + 1) + steps.shape[0] * sizeof(Step) // sizeof(double))
+        self.work = <lanes*>((<size_t>&self.memory[0] + 63) // 64 * 64)
+        self.steps = <Step*>(self.work + PIECES * self.size) + steps.shape[0]
+        cdef unsigned char* needed = <unsigned char*>self.work
+        memset(needed, 0, self.size)
+        for i in range(pairs.shape[0]):
+            needed[pairs[i, 0]] = needed[pairs[i, 1]] = True
+        for i in range(steps.shape[0] - 1, -1, -1):
+            if needed[steps[i, 0]]:
+                needed[steps[i, 1]] = True
+                self.steps -= 1
+                self.steps[0] = Step(PIECES * steps[i, 0], PIECES * steps[i, 1], factors[i])
+                self.count += 1
+
+    def results(self):
+        """Return the results, shape (rows, pairs)."""
+        results = np.empty((self.leading.shape[0], self.pairs.shape[0]))
+        cdef double[:, ::1] out = results
+        cdef Py_ssize_t group, i, k
+        cdef lanes[PIECES] found
+        with nogil:
+            for group in range((out.shape[0] + WIDTH - 1) // WIDTH):
+                self.run(WIDTH * group)
+                for i in range(out.shape[1]):
+                    self.read(i, found)
+                    for k in range(min(<Py_ssize_t>WIDTH, out.shape[0] - WIDTH * group)):
+                        out[WIDTH * group + k, i] = (<double*>found)[k]
+        return results
+
+    def outside(self, const double[::1] low not None, const double[::1] high not None):
+        """Return the row, the pair and the value of each result that is outside its pair's limits, row by row."""
+        cdef Py_ssize_t rows = self.leading.shape[0], pairs = self.pairs.shape[0], group, i, k, suspects, count = 0
+        cdef Py_ssize_t[::1] suspect = np.empty(pairs, np.intp)
+        cdef double[:, ::1] kept = np.empty((pairs, WIDTH))
+        cdef Py_ssize_t[:, ::1] places = np.empty((2, WIDTH * pairs), np.intp)
+        cdef double[::1] values = np.empty(WIDTH * pairs)
+        cdef lanes[PIECES] found
+        cdef bint beyond
+        with nogil:
+            for group in range((rows + WIDTH - 1) // WIDTH):
+                self.run(WIDTH * group)
+                suspects = 0
+                for i in range(pairs):
+                    self.read(i, found)
+                    beyond = False
+                    for k in range(PIECES):
+                        beyond |= lanes_any_positive(lanes_max(low[i] - found[k], found[k] - high[i]))
+                    if beyond:
+                        memcpy(&kept[suspects, 0], found, sizeof(found))
+                        suspect[suspects] = i
+                        suspects += 1
+                if count + WIDTH * suspects > values.shape[0]:
+                    with gil:
+                        places = np.hstack([places, places])
+                        values = np.hstack([values, values])
+                for k in range(min(<Py_ssize_t>WIDTH, rows - WIDTH * group)):
+                    for i in range(suspects):
+                        places[0, count] = WIDTH * group + k
+                        places[1, count] = suspect[i]
+                        values[count] = kept[i, k]
+                        count += (kept[i, k] < low[suspect[i]]) | (kept[i, k] > high[suspect[i]])
+        return *np.asarray(places)[:, :count], np.asarray(values)[:count]
+
+    cdef void run(self, Py_ssize_t first) noexcept nogil:
+        """Apply the steps to the group of rows that starts at this one."""
+        cdef Py_ssize_t i, k
+        cdef lanes* work = self.work
+        cdef Step step
+        gather(work, self.leading, first)
+        gather(work + PIECES * self.leading.shape[1], self.following, first)
+        memset(work + PIECES * (self.size - 1), 0, WIDTH * sizeof(double))
+        for i in range(self.count):
+            step = self.steps[i]
+            for k in range(PIECES):
+                (work + step.target)[k] += step.factor * (work + step.source)[k]
+
+    cdef inline void read(self, Py_ssize_t pair, lanes* found) noexcept nogil:
+        cdef const lanes* one = self.work + PIECES * self.pairs[pair, 0]
+        cdef const lanes* other = self.work + PIECES * self.pairs[pair, 1]
+        cdef Py_ssize_t k
+        for k in range(PIECES):
+            found[k] = lanes_fma(self.weights[pair, 0], one[k], -self.weights[pair, 1] * other[k])

@@ -99,13 +99,12 @@ class LineLimits:
         """Return the limits that have less than this share to spare. Of a line's outages only the worst counts."""
         found = _NONE
         if len(lines := self.lines):
-            flows = self.load_flow.flows(load, output, lines)
-            low, high = self._limits[:, lines] - self.load_flow.offset[lines]
-            close = (flows < low + within * self._sizes[0]) | (flows > high - within * self._sizes[1])
-            scenario, at = np.divmod(np.flatnonzero(close), len(lines))
-            flow = flows[scenario, at]
-            spare = np.minimum((flow - low[at]) / self._sizes[0, at], (high[at] - flow) / self._sizes[1, at])
-            found = NearLimits(scenario, lines[at], lines[at], spare)
+            low, high = self._limits.take(lines, 1) - self.load_flow.offset[lines]
+            clear = low + within * self._sizes[0], high - within * self._sizes[1]
+            scenario, at, flow = self.load_flow.flows_outside(load, output, lines, *clear)
+            spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
+            line = lines[at]
+            found = NearLimits(scenario, line, line, spare)
         if self._outages is None:
             return found
         # The case's own loads need no factors by bus, which take longer to work out than all the rest.
