@@ -342,7 +342,11 @@ def plain_whole(result):
 def plain_years(result):
     """Return the statistics of a run over many years."""
     names = ("samples", "seed", "mean", "mean_error", "sd", "minimum", "maximum")
-    own = ("loss_probability", "event_hours", "event_frequency") if isinstance(result, eed.AdequacyResult) else ("broken",)
+    own = (
+        ("loss_probability", "event_hours", "event_frequency")
+        if isinstance(result, eed.AdequacyResult)
+        else ("broken",)
+    )
     return plain({name: getattr(result, name) for name in (*names, *own)} | {"median": result.quantile(0.5)})
 
 

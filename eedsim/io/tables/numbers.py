@@ -20,7 +20,8 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,200 or 1.200
-_BLANKS = {"", "-", "--", "na", "n/a", "nan", "none", "null", "nil", "<na>"}
+NOT_KNOWN = {"na", "n/a", "nan", "null", "<na>"}
+_BLANKS = {"", "-", "--", "none", "nil", *NOT_KNOWN}
 ERROR = re.compile(r"#(?:N/[AD]|NV|¡?[A-Z/0_]+[!?])|Err:[0-9]{3}")
 _FIGURE = re.compile(
     r"(?i)(?:ca|approx|about)?[-+−~≈<>(*$., ]*+[0-9](?:[^_a-z]|approx|est[a-z]*|[a-z]{1,3}(?![a-z]))*+"

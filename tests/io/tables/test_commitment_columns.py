@@ -126,6 +126,9 @@ def test_columns_as_people_write_them(columns, fields):
         ({"FOR": [200, 400]}, ["outages"]),
         ({"hc": [1, 2], "cc": [3, 4], "tcold": [1, 2]}, ["commitment"]),
         ({"Emax": [800, 90]}, ["schedule", "commitment"]),
+        ({"FOR": [0.05, "n/a"]}, ["outages"]),
+        ({"MTTF": [950, "NA"], "MTTR": [50, "NA"]}, ["outages"]),
+        ({"MTTF": [950, 450], "MTTR": [50, None]}, ["outages"]),
         ({"MTTR": [50, 50]}, ["outages"]),
         ({"MTBF": [900, 950], "MTTR": [50, 50]}, ["outages"]),
         ({"Failure rate": [2, 4], "MTTR": [50, 50]}, ["outages"]),
@@ -163,6 +166,13 @@ def test_only_a_call_that_a_column_may_change_refuses_it_and_its_advice_works(co
 )
 def test_columns_that_change_nothing_stop_nothing(columns):
     assert not case_of(columns).unread
+
+
+@pytest.mark.parametrize("cell", [None, np.nan, "-"])
+def test_a_unit_with_no_outage_rate_never_fails_and_is_named(cell):
+    case, notices = noticed(case_of, {"FOR": [0.05, cell]})
+    assert (case.fleet.outage_rate.tolist(), case.unread) == ([0.05, 0], ())
+    assert "unit 2, which is taken never to fail" in notices
 
 
 def test_an_availability_may_be_a_derating_so_the_user_says_that_it_is_not():

@@ -1,14 +1,19 @@
 """Forced outage rates and repair times, from the ways in which tables state a unit's reliability."""
 
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from eedsim._checks import abridged
 from eedsim._typing import Floats
+from eedsim.errors import notify
+from eedsim.io.files import quoted
+from eedsim.io.tables.numbers import NOT_KNOWN
 from eedsim.io.tables.sheet import Column
 from eedsim.io.tables.units.quantities import Quantities
-from eedsim.io.tables.vocabulary import HOURS_IN
+from eedsim.io.tables.vocabulary import HOURS_IN, OUTAGE_COLUMNS
 
 
 def outage_values(table: Quantities, earlier: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -47,6 +52,21 @@ def outage_values(table: Quantities, earlier: dict[str, list[Any]]) -> dict[str,
         for name, values in found.items()
         if np.isfinite(values).any()
     }
+
+
+def check_units_without_rate(table: Quantities, rates: list[Any]) -> None:
+    """Refuse a unit whose cells say that it fails, or that its rate is not known. One with empty cells never fails."""
+    sheet = table.sheet
+    columns = [one for one in sheet.having("outage_rate", *OUTAGE_COLUMNS) if one.text != "repair_hours"]
+    lacking = [row for row, rate in enumerate(rates) if rate is None]
+    lacking = [row for row in lacking if not (table.case and table.case.fleet.outage_rate[row])]
+    for row, column in product(lacking, columns):
+        if column.cells[row].lower() in NOT_KNOWN or column.numbers[row] > 0:
+            found = f"line {sheet.body.lines[row]} has {quoted(column.cells[row])} under {column.title}"
+            raise sheet.refusal(f"{found}, and so no outage rate. Give one, or 0 if the unit never fails", columns)
+    if lacking and columns:
+        units = abridged([row + 1 for row in lacking])
+        notify(f"{sheet.source}: no outage rate is given for unit {units}, which is taken never to fail")
 
 
 def _period(column: Column) -> float | None:

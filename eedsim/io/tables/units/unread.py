@@ -12,7 +12,7 @@ from eedsim.io.tables.headings import joined, spaced
 from eedsim.io.tables.sheet import Column, listed
 from eedsim.io.tables.units.columns import FLEET_COLUMNS, UnitColumns
 from eedsim.io.tables.units.commitment import commitment_values
-from eedsim.io.tables.units.outages import outage_values
+from eedsim.io.tables.units.outages import check_units_without_rate, outage_values
 from eedsim.io.tables.units.quantities import Quantities
 from eedsim.io.tables.vocabulary import UNREAD
 from eedsim.model import Unread
@@ -36,6 +36,10 @@ def add_late_columns(table: Quantities, rows: UnitColumns) -> None:
     """Add what the columns of commitment and of reliability give, or else why they cannot be read."""
     _add(table, rows, "commitment", table.sheet.having(*known.COMMITMENT_COLUMNS), commitment_values)
     _add(table, rows, "outages", table.sheet.having(*known.OUTAGE_COLUMNS), outage_values)
+    try:
+        check_units_without_rate(table, rows.values.get("outage_rate", [None] * rows.count))
+    except InputError as error:
+        _defer(table, "outages", [], error)
     doubted: dict[str, list[Column]] = {}
     for column in table.unknown:
         use = column.meaning in ("", known.HARMLESS) and _use_of(column)
