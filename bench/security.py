@@ -19,17 +19,20 @@ from bench.case_files import plain_ppc
 from bench.networks import path_of
 from bench.timing import best_times, print_table
 
-# With an emergency factor at which each has a dispatch, and for AC the outages that leave no load flow.
-BY_FACTORS = {"case57_ieee": 1.0, "case118_ieee": 1.5, "case1354_pegase": 3.4, "case2383wp_k": 1.5}
-UNDER_AC = {
+# Each case with an emergency factor at which outages bind, and the outages that no dispatch would then withstand.
+LEFT_OUT_OF_1354 = ["3145-2918", "3145-7770"]
+BY_FACTORS = {
+    "case57_ieee": (1.0, []),
     "case118_ieee": (1.5, []),
-    "case500_goc": (1.6, []),
-    "case1354_pegase": (1.8, ["except 3145-2918", "except 3145-7770"]),
+    "case1354_pegase": (1.8, LEFT_OUT_OF_1354),
+    "case2383wp_k": (1.445, ["1178-834", "2210-2204"]),
+    "case2869_pegase": (2.0, []),
 }
+UNDER_AC = {"case118_ieee": (1.5, []), "case500_goc": (1.6, []), "case1354_pegase": (1.8, LEFT_OUT_OF_1354)}
 
 
-def by_highs(ppc: dict, polynomial: np.ndarray, emergency: float) -> float:
-    """For straight costs."""
+def by_highs(ppc: dict, polynomial: np.ndarray, emergency: float, excepted: list[int]) -> float:
+    """Return the least cost, for straight costs. `excepted` are positions among the branches in service."""
     base, bus, branch = ppc["baseMVA"], ppc["bus"].copy(), ppc["branch"][ppc["branch"][:, 10] > 0]
     gen, cost = ppc["gen"][on := ppc["gen"][:, 7] > 0], polynomial[on]
     place = dict(zip(bus[:, 0], range(len(bus)), strict=True))
@@ -38,7 +41,9 @@ def by_highs(ppc: dict, polynomial: np.ndarray, emergency: float) -> float:
     shifts, (*_, at_buses, on_lines) = np.asarray(makePTDF(base, bus, branch)), makeBdc(base, bus, branch)
     start, end = branch[:, :2].T.astype(int)
     transfer = shifts[:, start] - shifts[:, end]
-    lost = np.flatnonzero(1 - transfer.diagonal() > 1e-8)
+    may_fail = 1 - transfer.diagonal() > 1e-8
+    may_fail[excepted] = False
+    lost = np.flatnonzero(may_fail)
     factors = transfer[:, lost] / (1 - transfer.diagonal()[lost])
     factors[lost, np.arange(len(lost))] = -1
     by_unit = shifts[:, gen[:, 0].astype(int)]
@@ -69,15 +74,24 @@ def least_cost(case: eed.Case, **options: object) -> float:
     return eed.solve(eed.Problem(case, **options), points=1).front.objectives[0, 0]
 
 
+def all_lines(exceptions: list[str]) -> list[str]:
+    return ["lines", *(f"except {line}" for line in exceptions)]
+
+
 def by_factors() -> Iterator[tuple[object, ...]]:
-    for name, emergency in BY_FACTORS.items():
+    for name, (emergency, exceptions) in BY_FACTORS.items():
         case, ppc = eed.load_case(path := path_of(f"pglib_opf_{name}")), plain_ppc(path)
+        closed = np.array(case.network.branches.names)[case.network.branches.in_service]
+        excepted = np.flatnonzero(np.isin(closed, exceptions)).tolist()
+        plain = functools.partial(least_cost, case, losses="none", security="ggdf")
         contenders = {
-            "eedsim": functools.partial(least_cost, case, losses="none", contingencies="lines", emergency=emergency),
-            "HiGHS": functools.partial(by_highs, ppc, case.fleet.curves["cost"].polynomial, emergency),
+            "eedsim": functools.partial(plain, contingencies=all_lines(exceptions), emergency=emergency),
+            "HiGHS": functools.partial(by_highs, ppc, case.fleet.curves["cost"].polynomial, emergency, excepted),
         }
-        (ours, theirs), times = (run() for run in contenders.values()), best_times(contenders, 3)
-        yield name, emergency, ours, abs(ours / theirs - 1), *times.values(), times["HiGHS"] / times["eedsim"]
+        ours, theirs = (run() for run in contenders.values())
+        times = best_times(contenders, 50 if len(closed) < 1000 else 3)
+        ratio = times["HiGHS"] / times["eedsim"]
+        yield name, emergency, len(exceptions), plain(), ours, abs(ours / theirs - 1), *times.values(), ratio
 
 
 def under_ac() -> Iterator[tuple[object, ...]]:
@@ -85,15 +99,15 @@ def under_ac() -> Iterator[tuple[object, ...]]:
         plain = functools.partial(least_cost, eed.load_case(path_of(f"pglib_opf_{name}")), setpoints="free")
         contenders = {
             "plain": plain,
-            "secure": functools.partial(plain, contingencies=["lines", *exceptions], emergency=emergency),
+            "secure": functools.partial(plain, contingencies=all_lines(exceptions), emergency=emergency),
         }
         yield name, emergency, *(run() for run in contenders.values()), *best_times(contenders, 2).values()
 
 
 def main() -> None:
     with warnings.catch_warnings(action="ignore"):
-        header = "Case", "Emergency", "Cost ($/h)", "Difference", "eedsim (s)", "HiGHS (s)", "Ratio"
-        print_table("N-1 by distribution factors", header, by_factors())
+        header = "Case", "Emergency", "Left out", "Cost ($/h)", "With N-1", "Difference", "eedsim (s)", "HiGHS (s)"
+        print_table("N-1 by distribution factors", (*header, "Ratio"), by_factors())
         header = "Case", "Emergency", "Cost ($/h)", "With N-1", "Seconds", "With N-1"
         print_table("N-1 under AC, with free set-points", header, under_ac())
 

@@ -112,6 +112,12 @@ class SupplyCurves:
         """Whether the objectives are straight pieces, and every constraint is linear."""
         return self._straight(self.segments.table) and self.security is None and self.linear_constraints
 
+    @property
+    def quadratic(self) -> bool:
+        """Whether every curve is a parabola or straight on each segment, apart from any ripple."""
+        table = self.segments.table
+        return not (table[..., 3:AMPLITUDE].any() or table[..., EXP_SCALE].any())
+
     @cached_property
     def linear_constraints(self) -> bool:
         grid = self.parts.grid

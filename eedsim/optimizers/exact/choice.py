@@ -7,6 +7,7 @@ from eedsim.errors import quietly
 from eedsim.formulation import SupplyCurves, engine_covers
 from eedsim.optimizers.commitment.refining import RefiningSolver
 from eedsim.optimizers.commitment.solver import EngineSolver
+from eedsim.optimizers.exact.active_set import ActiveSetSolver, active_set_covers
 from eedsim.optimizers.exact.linear import LinearSolver
 from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
 from eedsim.optimizers.exact.scaling import scaled_start
@@ -15,8 +16,10 @@ from eedsim.problem import Objective, Problem, ScheduleProblem, parts_of
 
 
 def solver_for(curves: SupplyCurves) -> type[LocalSolver]:
-    """Return HiGHS for a linear schedule, rounds of it for any other commitment, and else the interior point."""
+    """Return the first solver that covers the problem. The interior-point method takes whatever is left."""
     system = curves.parts.system
+    if active_set_covers(curves):
+        return ActiveSetSolver
     if engine_covers(curves):
         return EngineSolver
     # In a single period the interior-point method is the quicker, but only HiGHS chooses a link's direction exactly.

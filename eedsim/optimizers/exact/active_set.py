@@ -1,0 +1,115 @@
+"""The DC optimal power flow, with or without N-1 security, by the dual active-set method.
+
+    minimise   Σ slope·x + ½·curvature·x²        subject to   the balance,  lower ≤ PTDF·P ≤ upper,  0 ≤ x ≤ width,
+
+where each unit's output P is its least plus the x of its segments. The programme starts with the balance alone, and
+gains the limits on flows that a solution breaks. So it stays small and dense, however large the network is.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from eedsim._kernels.dual import solve_family
+from eedsim._kernels.products import product
+from eedsim._typing import Floats
+from eedsim.components import BROKEN, Balance, DcNetwork, LineLimits, Ramps, Security, Units
+from eedsim.errors import InfeasibleError
+from eedsim.formulation import SupplyCurves
+from eedsim.optimizers.exact.local import LocalSolver, Optimum
+from eedsim.optimizers.exact.sparse import SparseSolver
+from eedsim.solvers import Goal
+
+_COVERS = Units, Ramps, Balance, DcNetwork, Security  # in one period the units' ranges hold the ramps
+_NEAR = 0.05  # of a limit: one with less to spare is added along with those that are broken
+_ROWS_A_ROUND = 60  # relieving the worst lines relieves most of the others
+_MOST_ROWS = 1000  # beyond that the sparse interior-point method is the quicker
+_OPTIMAL = 1e-6  # a KKT residual in MW and typical slopes, ten times what the kernel leaves
+
+
+def active_set_covers(curves: SupplyCurves) -> bool:
+    """Return whether the problem is one lossless period under GGDF, with one convex and quadratic objective."""
+    system = curves.parts.system
+    grid = system.grid
+    if grid.ggdf is None or grid.losses != "none" or system.horizon.is_schedule or system.uncovered(_COVERS):
+        return False
+    # Units with equal prices and no limits would trade out to their stand-ins at a vertex.
+    bounded = len(curves.units) > 0 and not curves.parts.ranges.unlimited.any()
+    return bounded and len(curves.scale) == 1 and curves.security is None and curves.quadratic and curves.convex
+
+
+class ActiveSetSolver(LocalSolver):
+    """Any goal that it does not solve goes to the interior-point method, which also explains an infeasible problem."""
+
+    _steps = 0
+
+    def first(self) -> Optimum:
+        return self._cold()
+
+    def solve(self, goal: Goal, start: Optimum) -> Optimum:
+        curves = self.curves
+        found = None if len(goal.capped) else self._dispatch(goal.weights[0] / curves.scale[0])
+        if found is not None:
+            dispatch, residual = found
+            audit = curves.problem.evaluate(dispatch)
+            if audit.feasible[0] and residual < _OPTIMAL:
+                objectives = audit.objectives[0] / curves.total_scale
+                return Optimum(goal, dispatch[0], objectives, goal.weights, 0.0, True, residual, None, audit)
+        return self._general.solve(goal, self._general.first())
+
+    def take_evaluations(self) -> int:
+        count = self._steps + (self._general.take_evaluations() if "_general" in vars(self) else 0)
+        self._steps = 0
+        return count
+
+    def failure(self, closest: Optimum) -> InfeasibleError:
+        return self._general.failure(closest)
+
+    @cached_property
+    def _general(self) -> SparseSolver:
+        return SparseSolver(self.curves, self.effort)
+
+    def _dispatch(self, weight: float) -> tuple[Floats, float] | None:
+        """Return the best outputs, of shape (1, units), and their KKT residual; or None if it finds none."""
+        curves = self.curves
+        segments = curves.segments
+        horizon = curves.parts.horizon
+        assert horizon.load_p is not None
+        limits = LineLimits(curves.parts.grid)
+        least = curves.parts.ranges.lower
+        unit = curves.units[segments.unit]
+        _, slope, curvature = weight * segments.at(segments.reach[1], segments.ends[0])[:, 0]
+        width = np.diff(segments.ends, axis=0)
+        box = np.zeros(width.shape), width
+        matrix = np.ones((1, len(unit)))
+        bounds = np.full((2, 1, 1), horizon.demand[0] - least.sum())
+        held = set[int]()
+        while len(held) <= _MOST_ROWS:
+            x, multipliers, steps = solve_family(matrix, slope, np.maximum(curvature, 0), *box, *bounds)
+            if steps[0] < 0:
+                break
+            self._steps += int(steps[0])
+            dispatch = least + np.bincount(unit, x[0], len(least))[np.newaxis]
+            near = limits.near(dispatch, horizon.load_p, _NEAR)
+            new = sorted(
+                pair for pair in zip(near.spare.tolist(), near.key.tolist(), strict=True) if pair[1] not in held
+            )
+            if not new or new[0][0] > -BROKEN:
+                reduced = slope + curvature * x + product(multipliers, matrix)
+                of_rows = _distance_from_rest((matrix * x).sum(axis=1), -multipliers, *bounds)
+                return dispatch, max(_distance_from_rest(x, reduced, *box), of_rows)
+            keys = sorted(key for _, key in new[:_ROWS_A_ROUND])
+            held.update(keys)
+            rows = limits.rows(np.array(keys))
+            at_least = (rows.by_unit * least).sum(axis=1) - (rows.by_bus * horizon.load_p).sum(axis=1)
+            by_segment = rows.by_unit.take(unit, 1)
+            reach = 1 + abs(by_segment).max() * width.sum()  # the method needs finite bounds
+            finite = np.where(np.isinf(rows.bounds), np.copysign(reach, rows.bounds), rows.bounds - at_least)
+            matrix = np.concatenate([matrix, by_segment])
+            bounds = np.ascontiguousarray(np.concatenate([bounds, finite[:, np.newaxis]], axis=2))
+        return None
+
+
+def _distance_from_rest(values: Floats, slopes: Floats, lower: Floats, upper: Floats) -> float:
+    """Return the longest step down these slopes within the bounds, which is 0 just where the KKT conditions hold."""
+    return float(abs(values - np.minimum(np.maximum(values - slopes, lower), upper)).max())
