@@ -201,7 +201,7 @@ def _take_stamps(found: _Found, column: TimeColumn, parts: list[Parts]) -> bool:
 
 
 def _offsets_in_heading(column: TimeColumn) -> Integers | None:
-    zone = re.search("(?<![a-z])(?:utc|gmt)(?: ?[-+][0-9:]+)?(?![a-z])", column.heading.lower())
+    zone = re.search("(?<![a-z])(?:utc|gmt)(?: ?[-+][0-9:]+)?(?![a-z])", column.heading.lower().replace("−", "-"))
     offset = zone and zone_offset(zone[0])
     return None if offset is None else np.full(len(column.cells), offset)
 

@@ -64,6 +64,13 @@ def test_sections_need_no_comments(read):
     assert read(re.sub(r"(?m)^0 /.*", "0", TEXT)) == read(TEXT)
 
 
+@pytest.mark.parametrize(
+    ("usual", "other"), [("BRANCH DATA", "NON-TRANSFORMER BRANCH DATA"), ("FIXED", "FIXED BUS"), (" DATA", " CARDS")]
+)
+def test_sections_go_by_their_order_whatever_their_comments_call_them(read, usual, other):
+    assert read(TEXT.replace(usual, other)) == read(TEXT)
+
+
 def _with_record(section, record):
     return TEXT.replace(f"BEGIN {section} DATA\n", f"BEGIN {section} DATA\n{record}\n")
 

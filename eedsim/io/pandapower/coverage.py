@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from eedsim._checks import abridged
-from eedsim.io.ignoring import Ignored, Unmodelled
+from eedsim.io.ignoring import Ignored, Unmodelled, not_modelled
+from eedsim.model import Unread
 
 # The tables that are read, with those of pandapower's own columns that are read or that change no dispatch.
 _ON_ANY = "name type in_service geo std_type zone bus from_bus to_bus controllable scaling sn_mva vn_kv slack_weight"
@@ -97,6 +100,18 @@ def refuse_unmodelled(net: Any, ignored: Ignored, as_links: bool) -> list[str]:
     if own := [name for name, usual in _FLOW_OPTIONS.items() if net.user_pf_options.get(name, usual) != usual]:
         remarks.append(f"as in runopp, {abridged(own)} in net.user_pf_options has no effect")
     return remarks
+
+
+def unread_stores(net: Any, label: str, ignored: Ignored) -> list[Unread]:
+    """Return what stops a schedule in which a controllable store, as a unit, would never run empty."""
+    stores = net.storage[net.storage.controllable & net.storage.in_service]
+    if not len(limited := stores.index[np.isfinite(stores.max_e_mwh.astype(float))]):
+        return []
+    refusal = not_modelled(
+        f"the max_e_mwh of net.storage ({abridged(limited.tolist(), 3)})", ["energy_limits"], ignored
+    )
+    advice = "Or take it out of service, and give the schedule a Storage (--storage)"
+    return [Unread("schedule", f"case {label!r}: {refusal}. {advice}", "energy_limits")]
 
 
 def _refuse_unread(net: Any, found: Unmodelled) -> None:

@@ -15,7 +15,7 @@ from eedsim.io.libraries import calling, comes_from
 from eedsim.io.matpower.columns import ANGLES, BRANCH, BRANCH_ENDS, BUS, DC_LINE, GEN, POLYNOMIAL
 from eedsim.io.matpower.pandapower_export import STAND_INS
 from eedsim.io.matpower.reader import read_dictionary
-from eedsim.io.pandapower.coverage import IRON_LOSSES, refuse_unmodelled
+from eedsim.io.pandapower.coverage import IRON_LOSSES, refuse_unmodelled, unread_stores
 from eedsim.io.pandapower.dc_lines import extract_dc_lines
 from eedsim.io.pandapower.fixed_generation import with_fixed_generation
 from eedsim.io.pandapower.units import extract_cost, gen_matrix, prepare_units, unit_names
@@ -86,6 +86,7 @@ def case_of(given: Any, name: str, ignored: Ignored, as_links: bool) -> Case:
     assert case.network is not None
     branches = case.network.branches
     case = case.replace(network=case.network.replace(branches=branches.replace(current_rated=branches.rating > 0)))
+    case = case.replace(unread=[*case.unread, *unread_stores(net, name, ignored)])
     if remarks:
         notify(printable(f"{name}: {'; '.join(remarks)}"))
     return without_ignored(case.replace(fleet=case.fleet.replace(curves=cost and {"cost": cost})), ignored)

@@ -11,7 +11,7 @@ from eedsim.io.libraries import calling
 
 Grid = dict[str, Any]  # powerio's BalancedNetwork as plain data, which holds more than its Python attributes do
 
-_SECTION_END = re.compile(r"[ \t]*0[ \t]*(?:/(?P<comment>.*))?")
+_SECTION_END = re.compile(r"[ \t]*0[ \t,]*(?:/(?P<comment>.*))?")
 _FILE_END = re.compile(r"(?im)^[ \t]*(Q[ \t]*(/.*)?$|0[ \t]*/[ \t]*end of switched shunt)")
 _TITLE_LINES = 3
 _SECTIONS_OF_33 = (
@@ -36,7 +36,8 @@ def parse(text: str) -> tuple[Grid, list[Any]]:
 def _with_named_sections(text: str) -> str:
     """Return the text with a comment at the end of each section that names it.
 
-    The format makes those comments optional, but powerio goes by them, and silently drops what follows a bare 0.
+    The format makes those comments optional, but powerio goes by them, and drops what follows a bare 0 or a
+    wording that it does not know.
     """
     lines = text.split("\n")
     first = next((row for row, line in enumerate(lines) if line.strip() and not line.startswith("@!")), 0)
@@ -46,12 +47,17 @@ def _with_named_sections(text: str) -> str:
     rows = range(first + _TITLE_LINES, len(lines))
     ends = {row: match["comment"] or "" for row in rows if (match := _SECTION_END.fullmatch(lines[row]))}
     unnamed = [row for row, comment in ends.items() if not re.match(r"(?i)\s*end of \w", comment)]
-    if unnamed and header[2:3] not in (["32"], ["33"]):
+    if header[2:3] in (["32"], ["33"]) and all(map(_may_end, ends.values(), _SECTIONS_OF_33)):
+        for row, name, following in zip(ends, _SECTIONS_OF_33, (*_SECTIONS_OF_33[1:], "OTHER"), strict=False):
+            lines[row] = f"0 / END OF {name} DATA, BEGIN {following} DATA"
+    elif unnamed:
         raise InputError(
             f"line {unnamed[0] + 1} ends a section without naming it; allowed: such as 0 / END OF BUS DATA"
         )
-    for row, name, following in zip(
-        ends if unnamed else (), _SECTIONS_OF_33, (*_SECTIONS_OF_33[1:], "OTHER"), strict=False
-    ):
-        lines[row] = f"0 / END OF {name} DATA, BEGIN {following} DATA"
     return "\n".join(lines)
+
+
+def _may_end(comment: str, section: str) -> bool:
+    """Return False if the comment names another of the usual sections, as in a file that leaves some out."""
+    named = re.match(r"\s*END OF (.*?) DATA", comment.upper())
+    return named is None or named[1] == section or named[1] not in _SECTIONS_OF_33

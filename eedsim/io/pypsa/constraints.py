@@ -1,6 +1,7 @@
 """The carriers of a PyPSA network, and its limits on sums over all snapshots."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -31,7 +32,17 @@ def by_carrier(carriers: Table, attribute: str, names: Sequence[str]) -> Floats:
     """Return an attribute of these carriers, with 0 where it or the carrier is not given."""
     if attribute not in carriers.static:
         raise InputError(f"a global constraint is on {quoted(attribute)}, which is no attribute of the carriers")
-    return np.append(np.nan_to_num(carriers.given(attribute)[0]), 0)[carriers.names.get_indexer(names)]
+    values = np.nan_to_num(carriers.given(attribute)[0])
+    counting = {_letters(name): name for name in carriers.names[values != 0]}
+    for name in sorted(set(names) - set(carriers.names)):
+        if meant := counting.get(_letters(name)):
+            found = f"the carrier {quoted(name)} is not defined, so its {attribute} would be 0"
+            raise InputError(f"{found}; did you mean {quoted(meant)}? If not, define it")
+    return np.append(values, 0)[carriers.names.get_indexer(names)]
+
+
+def _letters(name: object) -> str:
+    return unicodedata.normalize("NFKC", str(name)).strip().casefold()
 
 
 def limited_attributes(constraints: Table) -> list[str]:
@@ -50,7 +61,9 @@ def energy_limits(generators: Table) -> Iterator[Limit]:
             yield Limit("energy", units=[name], lower=lower, upper=upper, name=f"e_sum of {name}")
 
 
-def global_limits(constraints: Table, carriers: Table, generators: Table, stores: Stores) -> Iterator[Limit]:
+def global_limits(
+    constraints: Table, carriers: Table, generators: Table, stores: Stores, remarks: list[str]
+) -> Iterator[Limit]:
     """Yield the global constraints. As in PyPSA, one in which nothing counts is left out."""
     kinds = np.array(constraints.texts("type"), str)
     read = np.isin(kinds, ["primary_energy", "operational_limit"])
@@ -78,6 +91,8 @@ def global_limits(constraints: Table, carriers: Table, generators: Table, stores
         name = str(constraints.names[place])
         with located(f"global constraint {name}"):
             sides = _SIDES[check_choice("sense", senses[place], _SIDES)]
-            if (units or weights) and (math.isfinite(constants[place]) or len(sides) > 1):
+            if not (units or weights):
+                remarks.append(f"nothing that is read counts in the global constraint {name}, so it is left out")
+            elif math.isfinite(constants[place]) or len(sides) > 1:
                 bounds = dict.fromkeys(sides, constants[place])
                 yield Limit(quantity, units=units, stores=weights or None, name=name, **bounds)

@@ -130,12 +130,16 @@ def _convert(network: Any, name: str, found: Unmodelled, *, schedule: bool) -> R
         if of_units.any() or of_stores[stores.drawn_down].any():
             factors[curve_name(attribute)] = of_units
     carriers.refuse_the_rest()
-    if "emission" in factors and (unknown := sorted(set(fuels) - {"", *carriers.names})):
+    if by_carrier(carriers, CO2, list(carriers.names)).any() and (
+        unknown := sorted(set(fuels) - {"", *carriers.names})
+    ):
         remarks.append(f"the carrier {abridged(unknown, 3)} is not defined, so it counts as emitting nothing")
     fleet, settings = units_of(generators, factors, hours, remarks, schedule=schedule)
     sums = {
         "energy_limits": list(energy_limits(generators)),
-        "global_constraints": list(global_limits(constraints, carriers, generators, stores)) if constrained else [],
+        "global_constraints": list(global_limits(constraints, carriers, generators, stores, remarks))
+        if constrained
+        else [],
     }
     if not schedule and (len(network.snapshots) > 1 or (_weightings(network).generators != 1).any()):
         for kind, limits in sums.items():

@@ -41,3 +41,13 @@ def test_a_dc_dispatch_supplies_shunts_but_no_iron_losses(net):
     problem = eed.Problem(eed.load_case(net), losses="none", security="ggdf")
     pp.rundcopp(net)
     assert eed.solve(problem).front.objectives[0, 0] == pytest.approx(net.res_cost)
+
+
+def test_a_schedule_does_not_draw_on_a_controllable_store_without_end(net):
+    pp.create_storage(net, 1, 0, max_e_mwh=1, controllable=True, min_p_mw=-0.5, max_p_mw=0.5)
+    assert eed.solve(eed.Problem(eed.load_case(net), losses="none")).front.dispatch[0] == pytest.approx(
+        [0, 0.5], abs=1e-6
+    )
+    with pytest.raises(eed.InputError, match=r"max_e_mwh.*energy_limits"):
+        eed.ScheduleProblem(eed.load_case(net), [3, 3, 3], losses="none")
+    assert eed.ScheduleProblem(eed.load_case(net, ignore="energy_limits"), [3, 3, 3], losses="none").periods == 3

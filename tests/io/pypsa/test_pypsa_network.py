@@ -234,6 +234,7 @@ def test_a_capacity_that_is_yet_to_be_built_is_named_before_what_follows_from_it
         ("generators.csv", "marginal_cost", "Marginal cost", "did you mean 'marginal_cost'"),
         ("generators.csv", "False", "no", "would read as True"),
         ("generators.csv", "260.0", "n/a", "would take its default"),
+        ("carriers.csv", "coal", "Coal ", "carrier 'coal' is not defined.*did you mean 'Coal '"),
         ("carriers.csv", "name,", "sep=,\nname,", "heading first"),
         ("generators-p_max_pu.csv", "0.2", "", "p_max_pu of wind has a missing value"),
         ("generators-p_max_pu.csv", "wind", "Wind", "pass over the column 'Wind'; the names are coal"),
@@ -249,3 +250,11 @@ def test_a_folder_that_pypsa_would_misread(folder, tmp_path, file, old, new, mes
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(eed.InputError, match=message):
         eed.load_schedule(path.parent)
+
+
+def test_a_cap_on_carriers_that_no_generator_has_is_not_dropped_in_silence():
+    n = triangle()
+    n.generators["carrier"] = ["hard coal", "CCGT"]
+    n.add("GlobalConstraint", "cap", carrier_attribute="co2_emissions", sense="<=", constant=10)
+    with pytest.warns(eed.EedsimWarning, match=r"CCGT, hard coal is not defined.*global constraint cap"):
+        eed.load_schedule(n)
