@@ -3,10 +3,17 @@ from numpy.typing import NDArray
 
 from eedsim._typing import Flags, Floats
 
-_Pairs = NDArray[np.intc]
+_Buses = NDArray[np.intc]
 
-def solving_steps(ends: _Pairs, susceptance: Floats, free: Flags) -> tuple[_Pairs, Floats]: ...
-def solve(steps: _Pairs, factors: Floats, injection: Floats) -> Floats: ...
+def solving_steps(ends: _Buses, susceptance: Floats, free: Flags) -> tuple[_Buses, Floats, _Buses, Floats]: ...
+def solve(steps: _Buses, factors: Floats, work: Floats) -> None: ...
 def transfers(
-    steps: _Pairs, factors: Floats, buses: int, sent: _Pairs, pairs: _Pairs, weights: Floats, out: Floats
+    steps: _Buses,
+    factors: Floats,
+    place: _Buses,
+    to_angle: Floats,
+    sent: _Buses,
+    pairs: _Buses,
+    weights: Floats,
+    out: Floats,
 ) -> Floats: ...

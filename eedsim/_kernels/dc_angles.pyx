@@ -1,11 +1,11 @@
 """The angles of a DC load flow, B·θ = P, by the sparse factor B = L·D·Lᵀ.
 
-A solve is a list of steps, work[target] += factor·work[source]. The work holds each bus's injection, and then each
-bus's angle, which starts at 0. SciPy's SuperLU takes ten times as long for the factor, and for each solve.
+A solve is a list of steps, work[target] += factor·work[source], on the buses' injections. It leaves each bus's angle
+times a pivot, so that θ = to_angle·work[place]. SciPy's SuperLU takes several times as long for the factor and a solve.
 """
 
 from libc.math cimport fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 import numpy as np
 
@@ -18,9 +18,10 @@ cdef double LEAST_PIVOT = 0.01  # of its column's largest entry; only a negative
 
 
 def solving_steps(const int[:, ::1] ends not None, const double[::1] susceptance not None, free):
-    """Return the steps, each a (target, source), and their factors. The buses that are not `free` stay at angle 0.
+    """Return the steps, each a (target, source); their factors; and each bus's `place` and `to_angle`.
 
-    A bus whose pivot is too small is left to a dense block at the end, which NumPy inverts with pivoting.
+    The buses that are not `free` stay at angle 0. A bus whose pivot is too small is left to a dense block at the end,
+    which SciPy factors with pivoting.
 
     Raises:
         LinAlgError: If B is singular.
@@ -42,7 +43,7 @@ def solving_steps(const int[:, ::1] ends not None, const double[::1] susceptance
 
 
 cdef class Factor:
-    """B, and then L and D in its place. Buses go by their places in the order, and the first `sparse` are pivots."""
+    """B, and then L·D and 1/D in its place. Buses go in the order of elimination: `sparse` pivots, then the rest."""
 
     cdef const int[::1] order, rows
     cdef const Py_ssize_t[::1] start
@@ -81,7 +82,7 @@ cdef class Factor:
         return entry
 
     cdef bint eliminate(self, const unsigned char[::1] free, unsigned char[::1] late) noexcept:
-        """Leave L and the inverse of D, and return True; or else flag the buses whose pivots are too small."""
+        """Eliminate the pivots and return True, or else flag the buses whose pivots are too small."""
         cdef Py_ssize_t column, i, j, entry
         cdef double largest, share
         cdef bint stable = True
@@ -103,51 +104,60 @@ cdef class Factor:
                     for j in range(i + 1, self.start[column + 1]):
                         entry = self.find(entry, self.rows[j])
                         self.lower[entry] -= share * self.lower[j]
-                    self.lower[i] = share
         return stable
 
     cdef steps(self):
-        """Return the steps through L, D, the dense block and Lᵀ, and their factors."""
-        cdef Py_ssize_t column, i, entries = self.start[self.sparse], dense = self.size - self.sparse
-        cdef Py_ssize_t last = 2 * entries + self.sparse + dense * dense - 1
-        found = np.empty((last + 1, 2), np.intc), np.empty(last + 1)
+        """Return what `solving_steps` does. The steps go through L, the dense block and Lᵀ."""
+        cdef Py_ssize_t column, i, entries = self.start[self.sparse], last = 2 * self.lower.shape[0] - 1
+        found = np.empty((last + 1, 2), np.intc), np.empty(last + 1), np.empty(self.size, np.intc), np.empty(self.size)
         cdef int[:, ::1] steps = found[0]
-        cdef double[::1] factors = found[1]
-        for column in range(self.sparse):
+        cdef double[::1] factors = found[1], to_angle = found[3]
+        cdef int[::1] place = found[2]
+        cdef int bus, later
+        if self.sparse < self.size:
+            self.solve_block(found[0][entries : last + 1 - entries], found[1][entries : last + 1 - entries], *found[2:])
+        for column in range(self.sparse - 1, -1, -1):
+            bus = place[self.order[column]] = self.order[column]
+            to_angle[bus] = self.diagonal[column]
             for i in range(self.start[column], self.start[column + 1]):
-                steps[i, 0] = self.order[self.rows[i]]
-                steps[i, 1] = self.order[column]
-                steps[last - i, 0] = self.size + steps[i, 1]
-                steps[last - i, 1] = self.size + steps[i, 0]
-                factors[i] = factors[last - i] = -self.lower[i]
-            steps[entries + column, 0] = self.size + self.order[column]
-            steps[entries + column, 1] = self.order[column]
-            factors[entries + column] = self.diagonal[column]
-        if dense:
-            block = np.diag(self.diagonal[self.sparse :])
-            block[np.triu_indices(dense, 1)] = self.lower[entries:]
-            buses = np.asarray(self.order[self.sparse :])
-            own = slice(entries + self.sparse, last + 1 - entries)
-            found[0][own] = np.column_stack([self.size + buses.repeat(dense), np.tile(buses, dense)])
-            found[1][own] = np.linalg.inv(block + np.triu(block, 1).T).ravel()
+                later = self.order[self.rows[i]]
+                steps[i, 0] = later
+                steps[i, 1] = steps[last - i, 0] = bus
+                steps[last - i, 1] = place[later]
+                factors[i] = -self.lower[i] * to_angle[bus]
+                factors[last - i] = -self.lower[i] * to_angle[later]
         return found
 
+    def solve_block(self, steps, factors, place, to_angle):
+        """Fill in the dense block's steps and factors, and its buses' `place` and `to_angle`."""
+        from scipy.linalg import lu
 
-def solve(const int[:, ::1] steps not None, const double[::1] factors not None, const double[::1] injection not None):
-    """Return the angles for one injection at each bus."""
-    cdef Py_ssize_t i, buses = injection.shape[0]
-    result = np.zeros(2 * buses)
-    cdef double[::1] work = result
-    memcpy(&work[0], &injection[0], buses * sizeof(double))
+        buses = np.asarray(self.order[self.sparse :])
+        block = np.diag(self.diagonal[self.sparse :])
+        first, second = np.triu_indices(len(buses), 1)
+        block[first, second] = block[second, first] = self.lower[self.start[self.sparse] :]
+        swaps, lower, upper = lu(block)
+        if not upper.diagonal().all():
+            raise np.linalg.LinAlgError("the matrix is singular")
+        place[buses] = swapped = buses[swaps.argmax(axis=0)]
+        to_angle[buses] = 1 / upper.diagonal()
+        pairs = np.column_stack([swapped[second], swapped[first]])
+        steps[:] = np.vstack([pairs, np.flip(pairs)])
+        factors[:] = -np.append(lower[second, first], np.flip((upper / upper.diagonal())[first, second]))
+
+
+def solve(const int[:, ::1] steps not None, const double[::1] factors not None, double[::1] work not None):
+    """Take the steps on one injection at each bus, in place."""
+    cdef Py_ssize_t i
     for i in range(steps.shape[0]):
         work[steps[i, 0]] += factors[i] * work[steps[i, 1]]
-    return result[buses:]
 
 
 def transfers(
     const int[:, ::1] steps not None,
     const double[::1] factors not None,
-    Py_ssize_t buses,
+    const int[::1] place not None,
+    const double[::1] to_angle not None,
     const int[:, ::1] sent not None,
     const int[:, ::1] pairs not None,
     const double[::1] weights not None,
@@ -158,11 +168,10 @@ def transfers(
     `out`, of shape (sent, pairs), gets each weight times the angle between its pair of buses.
     """
     result = np.empty(sent.shape[0])
-    cdef double[::1] across = result, memory = np.empty(2 * buses * WIDTH)
+    cdef double[::1] across = result, memory = np.empty(place.shape[0] * WIDTH)
     cdef double* work = &memory[0]
-    cdef double* angles = work + buses * WIDTH
     cdef double[WIDTH] change
-    cdef Py_ssize_t group, first, count, i, k, one, other
+    cdef Py_ssize_t group, first, count, i, k
     with nogil:
         for group in range((sent.shape[0] + WIDTH - 1) // WIDTH):
             first = WIDTH * group
@@ -172,21 +181,25 @@ def transfers(
                 work[WIDTH * sent[first + k, 0] + k] += 1
                 work[WIDTH * sent[first + k, 1] + k] -= 1
             for i in range(steps.shape[0]):
-                one = WIDTH * steps[i, 0]
-                other = WIDTH * steps[i, 1]
                 for k in range(WIDTH):
-                    change[k] = factors[i] * work[other + k]
+                    change[k] = factors[i] * (work + WIDTH * steps[i, 1])[k]
                 for k in range(WIDTH):
-                    work[one + k] += change[k]
+                    (work + WIDTH * steps[i, 0])[k] += change[k]
             for k in range(count):
-                one = WIDTH * sent[first + k, 0]
-                other = WIDTH * sent[first + k, 1]
-                across[first + k] = angles[one + k] - angles[other + k]
+                angles_across(work, &place[0], &to_angle[0], &sent[first + k, 0], change)
+                across[first + k] = change[k]
             for i in range(pairs.shape[0]):
-                one = WIDTH * pairs[i, 0]
-                other = WIDTH * pairs[i, 1]
-                for k in range(WIDTH):
-                    change[k] = weights[i] * (angles[one + k] - angles[other + k])
+                angles_across(work, &place[0], &to_angle[0], &pairs[i, 0], change)
                 for k in range(count):
-                    out[first + k, i] = change[k]
+                    out[first + k, i] = weights[i] * change[k]
     return result
+
+
+cdef inline void angles_across(
+    const double* work, const int* place, const double* to_angle, const int* pair, double* angles
+) noexcept nogil:
+    cdef const double* one = work + WIDTH * place[pair[0]]
+    cdef const double* other = work + WIDTH * place[pair[1]]
+    cdef Py_ssize_t k
+    for k in range(WIDTH):
+        angles[k] = to_angle[pair[0]] * one[k] - to_angle[pair[1]] * other[k]

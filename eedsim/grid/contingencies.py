@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -26,7 +27,6 @@ class Contingencies:
         words: What was asked for, as plain text.
         emergency: As given.
         branches, units: The positions of those that may be lost.
-        names: One an outage.
         splitting: The names of the branches that "lines" leaves out, since their loss would split the network.
         lines, ratings: The positions of the branches that are limited after an outage, and those limits in MVA.
         pickup: Shape (lost units, units): the change in each output for each MW lost, which is −1 for the unit itself.
@@ -41,11 +41,10 @@ class Contingencies:
         self.words = _words(given, case.fleet.names)
         self.emergency = None if emergency is None else check_number("emergency", emergency, 0, open_low=True)
         branches, units = self._chosen()
-        self.splitting = tuple(table.names[branch] for branch in np.flatnonzero(branches & topology.bridges))
-        self.branches: Integers = np.flatnonzero(branches & ~topology.bridges)
-        self.units: Integers = np.flatnonzero(units)
-        self.names = (*(table.names[k] for k in self.branches), *(case.fleet.names[unit] for unit in self.units))
-        self.pickup = self._pickup()
+        self.splitting = tuple(table.names[branch] for branch in (branches & topology.bridges).nonzero()[0].tolist())
+        self.branches: Integers = (branches & ~topology.bridges).nonzero()[0]
+        self.units: Integers = units.nonzero()[0]
+        self.pickup = self._pickup() if len(self.units) else np.empty((0, len(case.fleet)))
         if self.emergency is None:
             ratings = np.where(table.emergency_rating > 0, table.emergency_rating, table.rating)
         else:
@@ -60,7 +59,13 @@ class Contingencies:
             notify(f"the outages leave out {left_out} whose loss would split the network: {abridged(self.splitting)}")
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self.branches) + len(self.units)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """One for each outage."""
+        of_branches = self.topology.network.branches.names
+        return *(of_branches[k] for k in self.branches), *(self._case.fleet.names[unit] for unit in self.units)
 
     def label(self, outage: int) -> str:
         """Such as "line 6-8" or "unit G2"."""

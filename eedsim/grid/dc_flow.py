@@ -1,7 +1,6 @@
 """The DC load flow: lossless, at 1 p.u., with flows proportional to angle differences."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ class DcFlow:
 
     Attributes:
         susceptance: Each branch's, in MW a radian.
-        steps, factors: What solves for the angles, as eedsim._kernels.dc_angles describes.
+        steps, factors, place, to_angle: What solves for the angles, as eedsim._kernels.dc_angles describes.
     """
 
     def __init__(self, topology: "Topology") -> None:
@@ -35,33 +34,22 @@ class DcFlow:
         self._to = topology.to_bus
         self._ends = topology.ends
         self._slack = topology.slack_bus[0]
-        self._buses = buses = len(network.buses)
+        buses = len(network.buses)
         self._shift_flow = -self.susceptance * np.radians(branches.shift)
         shifted_out = np.bincount(self._from, self._shift_flow, buses) - np.bincount(self._to, self._shift_flow, buses)
         self._fixed = -topology.dc_draw - shifted_out
         free = topology.live.copy()
         free[topology.slack_bus] = False
-        self.free = free.nonzero()[0]
         try:
-            self.steps, self.factors = solving_steps(self._ends, self.susceptance, free)
+            self.steps, self.factors, self.place, self.to_angle = solving_steps(self._ends, self.susceptance, free)
         except np.linalg.LinAlgError:
             raise InputError("the lines' reactances cancel, so the network has no DC load flow") from None
 
-    @cached_property
-    def matrix(self) -> Any:
-        """The susceptance matrix among the `free` buses, whose angles are unknown."""
-        from scipy.sparse import csc_array
-
-        place = np.full(self._buses, -1, np.intc)
-        place[self.free] = np.arange(len(self.free))
-        rows, columns = place[[[self._from, self._from, self._to, self._to], [self._from, self._to] * 2]]
-        entries = np.outer([1, -1, -1, 1], self.susceptance)
-        kept = (rows >= 0) & (columns >= 0) & (entries != 0)
-        return csc_array((entries[kept], (rows[kept], columns[kept])), (len(self.free),) * 2)
-
     def angles(self, injection: Floats) -> Floats:
         """Return the angles in radians, for net injections in MW on top of all that is fixed, such as shunts."""
-        return solve(self.steps, self.factors, injection + self._fixed)
+        work = injection + self._fixed
+        solve(self.steps, self.factors, work)
+        return work.take(self.place) * self.to_angle
 
     def flows(self, injection: Floats) -> Floats:
         """Return the MW at each branch's from end, for net injections as `angles` takes them."""
@@ -75,10 +63,10 @@ class DcFlow:
         to_slack[:, 0] = buses
         to_slack[:, 1] = self._slack
         if len(lines) < len(buses):  # the matrix is symmetric, so solve for whichever are fewer
-            self._send(self._ends[lines], to_slack, np.ones(len(buses)), factors.T)
+            self._send(self._ends.take(lines, 0), to_slack, np.ones(len(buses)), factors.T)
             factors *= self.susceptance[lines]
         else:
-            self._send(to_slack, self._ends[lines], self.susceptance[lines], factors)
+            self._send(to_slack, self._ends.take(lines, 0), self.susceptance[lines], factors)
         return factors
 
     def transfers(self, branches: Integers, lines: Integers, out: Floats) -> Floats:
@@ -86,8 +74,8 @@ class DcFlow:
 
         `out`, of shape (branches, lines), gets the MW on those lines.
         """
-        across = self._send(self._ends[branches], self._ends[lines], self.susceptance[lines], out)
+        across = self._send(self._ends.take(branches, 0), self._ends.take(lines, 0), self.susceptance[lines], out)
         return across * self.susceptance[branches]
 
     def _send(self, sent: NDArray[np.intc], pairs: NDArray[np.intc], weights: Floats, out: Floats) -> Floats:
-        return transfers(self.steps, self.factors, self._buses, sent, pairs, weights, out)
+        return transfers(self.steps, self.factors, self.place, self.to_angle, sent, pairs, weights, out)

@@ -110,37 +110,38 @@ class DcOutages(Outages):
         `idle` has a row of units for each pair.
         """
         listed = self.contingencies
-        topology = self.contingencies.topology
-        count = len(self.contingencies.branches)
-        of_branch = np.flatnonzero(outage < count)
-        of_unit = np.flatnonzero(outage >= count)
+        topology = listed.topology
+        count = len(listed.branches)
+        pairs = len(line)
+        of_branch = (outage < count).nonzero()[0]
         lost = listed.branches[outage[of_branch]]
-        unit = outage[of_unit] - count
-        columns, place = np.unique(np.append(self._watched[line], self._lost[outage[of_branch]]), return_inverse=True)
+        # The rows of `shifts` are the watched lines, and then the lost ones.
+        columns = np.concatenate([self._watched[line], self._lost[outage[of_branch]]])
         buses = np.arange(len(topology.live))
         shifts = topology.dc_flow.shift_factors(buses, self._ggdf._lines[columns])
-        shifts = self._ggdf._referred_to_loads(shifts, buses, columns).T * topology.live
-        own, other = np.split(place, [len(line)])
-
-        def transfer(lines: Integers) -> Floats:
-            return shifts[lines, topology.from_bus[lost]] - shifts[lines, topology.to_bus[lost]]
-
-        factor = np.empty(len(line))
-        by_bus = shifts[own]
-        offset = self._ggdf._unloaded[columns[own]]
-        factor[of_branch] = np.where(own[of_branch] == other, -1, transfer(own[of_branch]) / (1 - transfer(other)))
-        by_bus[of_branch] += factor[of_branch, np.newaxis] * shifts[other]
-        offset[of_branch] += factor[of_branch] * self._ggdf._unloaded[columns[other]]
+        shifts = np.multiply(self._ggdf._referred_to_loads(shifts, buses, columns).T, topology.live, order="C")
+        start, end = topology.from_bus[lost], topology.to_bus[lost]
+        of_lost = np.arange(pairs, len(columns))
+        on_line = shifts[of_branch, start] - shifts[of_branch, end]
+        elsewhere = 1 - (shifts[of_lost, start] - shifts[of_lost, end])
+        factor = np.empty(pairs)
+        factor[of_branch] = lodf = np.where(columns[of_branch] == columns[pairs:], -1, on_line / elsewhere)
+        by_bus = shifts[:pairs]
+        by_bus[of_branch] += lodf[:, np.newaxis] * shifts[pairs:]
+        offset = self._ggdf._unloaded[columns]
+        offset[of_branch] += lodf * offset[pairs:]
         by_unit = by_bus.take(topology.unit_bus, 1) * topology.network.generators.in_service
-        pickup = listed.pickup[unit] if idle is None else listed.pickup_without(idle[of_unit], unit)
-        factor[of_unit] = (by_unit[of_unit] * pickup).sum(axis=1)
-        by_unit[of_unit, listed.units[unit]] += factor[of_unit]
-        return OutageRows(by_unit, by_bus, offset, listed.ratings[line], factor)
+        if len(of_unit := (outage >= count).nonzero()[0]):
+            unit = outage[of_unit] - count
+            pickup = listed.pickup[unit] if idle is None else listed.pickup_without(idle[of_unit], unit)
+            factor[of_unit] = (by_unit[of_unit] * pickup).sum(axis=1)
+            by_unit[of_unit, listed.units[unit]] += factor[of_unit]
+        return OutageRows(by_unit, by_bus, offset[:pairs], listed.ratings[line], factor)
 
     def _before(self, dispatch: Floats, load_p: Floats | None) -> tuple[Floats, Floats]:
         """Return the lines' flows before any outage, and what each outage loses."""
         flows = self._ggdf._flows(dispatch, load_p)
-        lost = np.hstack([flows.take(self._lost, 1), dispatch.take(self.contingencies.units, 1)])
+        lost = np.concatenate([flows.take(self._lost, 1), dispatch.take(self.contingencies.units, 1)], axis=1)
         return flows.take(self._watched, 1), lost
 
     def _factors_without(self, idle: Flags) -> tuple[Floats, Flags]:
@@ -164,7 +165,7 @@ class DcOutages(Outages):
         elsewhere[:count] -= listed.topology.dc_flow.transfers(listed.branches, listed.lines, factors.T[:count])
         for outage in (abs(elsewhere) < _SINGULAR).nonzero()[0].tolist():
             raise InputError(f"without {listed.label(outage)} the reactances cancel, so there is no DC load flow")
-        line = listed.lines.searchsorted(listed.branches).clip(max=len(listed.lines) - 1)
+        line = listed.lines[:-1].searchsorted(listed.branches)
         watched = (listed.lines[line] == listed.branches).nonzero()[0]
         factors[line[watched], watched] = -elsewhere[watched]
         if len(listed.units):

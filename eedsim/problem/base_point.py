@@ -22,7 +22,7 @@ def slack_unit(case: Case, topology: Topology | None, ranges: OperatingRanges) -
     """Return the unit with the widest range, among those on a slack bus if the case has a network."""
     candidates = case.fleet.in_service
     if topology is not None:
-        candidates = candidates & np.isin(topology.unit_bus, topology.slack_bus)
+        candidates = candidates & (topology.unit_bus[:, np.newaxis] == topology.slack_bus).any(axis=1)
     return int(np.argmax(np.where(candidates, ranges.upper - ranges.lower, -1)))
 
 

@@ -16,6 +16,7 @@ from eedsim.grid import LIMIT_TOLERANCE, DcBatch, DcOutages, GridModel, margin
 
 BROKEN = 1e-8  # of a limit, a hundredth of the audit's tolerance
 NEGLIGIBLE_FACTOR = 1e-11  # one that is only rounding
+_EITHER_WAY = np.array([-1.0, 1.0])
 
 
 class NearLimits(NamedTuple):
@@ -75,7 +76,7 @@ class LineLimits:
         self.first_of_units: float = np.inf
         if self._outages is not None and len((listed := self._outages.contingencies).units):
             self.first_of_units = self.branches + len(listed.branches) * len(listed.lines)
-        self._limits = limits = np.tile([[-np.inf], [np.inf]], self.branches)
+        self._limits = limits = np.array([[-np.inf], [np.inf]]).repeat(self.branches, 1)
         self._tolerance = np.zeros(self.branches)
         if grid.ggdf is not None and "loading" in grid.limits:
             limits[:, grid.lines] = -grid.ratings, grid.ratings
@@ -87,9 +88,10 @@ class LineLimits:
             limits[:, grid.angle_lines] = by_angle.clip(*limits[:, grid.angle_lines])
             beyond = margin(degrees, angles.least_margin).max(axis=0) / abs(grid.degrees_per_mw)
             self._tolerance[grid.angle_lines] = np.maximum(self._tolerance[grid.angle_lines], beyond)
-        self.lines = np.flatnonzero(np.isfinite(limits).any(axis=0) & before)
+        self.lines = (np.isfinite(limits).any(axis=0) & before).nonzero()[0]
         # A spare is a share of this many MW.
-        self._sizes = np.nan_to_num(abs(limits[:, self.lines]), posinf=1).clip(min=1)
+        sizes = abs(limits.take(self.lines, 1))
+        self._sizes = np.where((sizes > 1) & (sizes < np.inf), sizes, 1)
 
     @cached_property
     def load_flow(self) -> DcBatch:
@@ -122,19 +124,20 @@ class LineLimits:
 
     def rows(self, keys: Integers, idle: Flags | None = None) -> FlowRows:
         """Return these limits, among which any that hold after an outage come last. `idle` has a row for each."""
-        topology = self._topology
         lines = keys[keys < self.branches]
-        by_bus = self.load_flow.factors(lines) if len(lines) else np.empty((0, len(topology.live)))
-        by_unit = by_bus.take(topology.unit_bus, 1) * topology.network.generators.in_service
-        bounds = self._limits[:, lines] - (self.load_flow.offset[lines] if len(lines) else 0)
-        tolerance = self._tolerance[lines]
+        parts = [self._rows_before(lines)] if len(lines) or not len(keys) else []
         if self._outages is not None and len(keys) > len(lines):
-            after = self._outages.rows(
-                *self.outages_of(keys[len(lines) :]), None if idle is None else idle[len(lines) :]
-            )
-            by_unit = np.vstack([by_unit, after.by_unit])
-            by_bus = np.vstack([by_bus, after.by_bus])
-            bounds = np.hstack([bounds, [-after.rating, after.rating] - after.offset])
-            tolerance = np.append(tolerance, LIMIT_TOLERANCE * after.rating)
-        by_unit, by_bus = (np.where(abs(part) > NEGLIGIBLE_FACTOR, part, 0) for part in (by_unit, by_bus))
-        return FlowRows(by_unit, by_bus, bounds, tolerance)
+            later = slice(len(lines), None)
+            after = self._outages.rows(*self.outages_of(keys[later]), None if idle is None else idle[later])
+            bounds = after.rating[:, np.newaxis] * _EITHER_WAY - after.offset[:, np.newaxis]
+            parts.append((after.by_unit, after.by_bus, bounds, LIMIT_TOLERANCE * after.rating))
+        by_unit, by_bus, bounds, tolerance = map(np.concatenate, zip(*parts, strict=True))
+        for factors in (by_unit, by_bus):
+            factors[abs(factors) <= NEGLIGIBLE_FACTOR] = 0
+        return FlowRows(by_unit, by_bus, bounds.T, tolerance)
+
+    def _rows_before(self, lines: Integers) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the fields of FlowRows for these lines before any outage, with the bounds transposed."""
+        by_bus = self.load_flow.factors(lines)
+        by_unit = by_bus.take(self._topology.unit_bus, 1) * self._topology.network.generators.in_service
+        return by_unit, by_bus, (self._limits[:, lines] - self.load_flow.offset[lines]).T, self._tolerance[lines]
