@@ -61,8 +61,17 @@ def operating_ranges(fleet: Fleet, demand: float) -> OperatingRanges:
 
     An infinite or huge limit gets a stand-in: twice what the demand and the other limits could ask.
     """
-    allowed = [_ranges_of(fleet, unit) if on else np.zeros((1, 2)) for unit, on in enumerate(fleet.in_service.tolist())]
-    limits = np.array([(own[0, 0], own[-1, 1]) for own in allowed]).T
+    # Most units have one range, which is that of their limits and ramps. A NaN for the previous output is passed over.
+    low = np.fmax(fleet.p_min, fleet.p_previous - fleet.ramp_down)
+    high = np.fmin(fleet.p_max, fleet.p_previous + fleet.ramp_up)
+    limits = np.where(fleet.in_service, [low, high], 0)
+    allowed = list(limits.T[:, np.newaxis].copy())
+    irregular = (low > high) | [len(zones) > 0 for zones in fleet.prohibited_zones]
+    if fleet.fuel_options is not None:
+        irregular[fleet.fuel_options.unit] = True
+    for unit in (irregular & fleet.in_service).nonzero()[0].tolist():
+        allowed[unit] = own = _ranges_of(fleet, unit, low[unit], high[unit])
+        limits[:, unit] = own[0, 0], own[-1, 1]
     outward = np.array([[-1], [1]])
     if not (is_huge := outward * limits > HUGE_OUTPUT).any():
         return OperatingRanges(allowed)
@@ -77,23 +86,14 @@ def operating_ranges(fleet: Fleet, demand: float) -> OperatingRanges:
     )
 
 
-def _ramp_window(fleet: Fleet, unit: int) -> tuple[float, float]:
-    previous = fleet.p_previous[unit]
-    if np.isnan(previous):
-        return -np.inf, np.inf
-    return previous - fleet.ramp_down[unit], previous + fleet.ramp_up[unit]
-
-
-def _ranges_of(fleet: Fleet, unit: int) -> Floats:
+def _ranges_of(fleet: Fleet, unit: int, low: float, high: float) -> Floats:
+    """Return what a unit's zones and fuels leave of the range that its limits and ramps allow."""
     name = fleet.names[unit]
-    p_min = fleet.p_min[unit]
-    p_max = fleet.p_max[unit]
-    ramp_low, ramp_high = _ramp_window(fleet, unit)
-    low, high = max(p_min, ramp_low), min(p_max, ramp_high)
     if low > high:
+        previous = fleet.p_previous[unit]
         raise InfeasibleError(
-            f"unit {name}: its ramp window, {ramp_low:g} to {ramp_high:g} MW, "
-            f"lies outside its limits, {p_min:g} to {p_max:g} MW"
+            f"unit {name}: its ramp window, {previous - fleet.ramp_down[unit]:g} to {previous + fleet.ramp_up[unit]:g} "
+            f"MW, lies outside its limits, {fleet.p_min[unit]:g} to {fleet.p_max[unit]:g} MW"
         )
     ranges = []
     start = low

@@ -41,24 +41,29 @@ class Segments:
     def __init__(self, fleet: Fleet, objectives: ObjectiveSet, units: Integers, ranges: list[Floats]) -> None:
         curves = objectives.curves
         self.mix = objectives.mix
-        owner = np.repeat(np.arange(len(units)), [len(own) for own in ranges]).astype(np.intp)
+        owner = np.arange(len(units)).repeat(np.fromiter(map(len, ranges), np.intp))
         stretches = np.concatenate([np.empty((0, 2)), *ranges])
         rows = units[owner]
         if fleet.fuel_options is not None:
             owner, rows, stretches = _by_fuel(fleet, curves, owner, rows, stretches)
-        terms = curves.coefficients[:, rows]
+        terms = curves.coefficients.take(rows, 1)
         ripple = abs(terms[..., -5]) * (terms[..., -4] != 0)
         frequency = abs(terms[..., -4]) * (ripple != 0)
         frequency *= frequency * (stretches[:, 1] - stretches[:, 0]) <= _MOST_VALVE_POINTS * np.pi
         stretch = self._cut(curves, rows, stretches, frequency, abs(terms[..., -1]).sum(axis=0) > 0)
         self.unit: Integers = owner[stretch]
-        self.first: Integers = np.searchsorted(self.unit, np.arange(len(units)))
+        self.first: Integers = self.unit.searchsorted(np.arange(len(units)))
         self.ripple = ripple[:, stretch]
         self._tabulate(curves, rows[stretch], frequency[:, stretch])
         self._measure_knots()
 
     def __len__(self) -> int:
         return len(self.unit)
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether every curve is a parabola or straight on each segment, apart from any ripple."""
+        return not (np.count_nonzero(self.table[..., 3:AMPLITUDE]) or np.count_nonzero(self.table[..., EXP_SCALE]))
 
     def mixed_by(self, mix: Floats) -> "Segments":
         """Return the same segments, for other sums of the curves than the objectives."""
@@ -89,10 +94,10 @@ class Segments:
 
     def concavity(self) -> Floats:
         """Return about how far each unit's objectives can lie above their convex hulls, shape (objectives, units)."""
+        if self.quadratic and not (self.ripple.any() or self._fall.any() or (self.mix @ self.table[..., 2] < 0).any()):
+            return np.zeros((len(self.mix), len(self.first)))
         every = np.arange(len(self))
         start, end = self.ends
-        if not len(every):
-            return np.zeros((len(self.mix), 0))
         shares = np.linspace(
             0, 1, _SAMPLES if self.table.shape[2] > 8 or self.table[..., EXP_SCALE].any(axis=1).sum() > 1 else 2
         )
@@ -106,8 +111,8 @@ class Segments:
         self, curves: CurveSet, rows: Integers, stretches: Floats, frequency: Floats, piecewise: Flags
     ) -> Integers:
         """Set `ends` and `reach`, and return each segment's stretch."""
-        starts = list(stretches[:, :1])
         counts = np.ones(len(rows), np.intp)
+        starts = {}
         for stretch in np.flatnonzero(frequency.any(axis=0) | piecewise).tolist():
             start, end = stretches[stretch].tolist()
             row = rows[stretch]
@@ -120,22 +125,24 @@ class Segments:
             for knot in sorted(knots):
                 if kept[-1] + _CLOSE < knot < end - _CLOSE:
                     kept.append(knot)
-            starts[stretch] = np.array(kept)
+            starts[stretch] = kept
             counts[stretch] = len(kept)
-        stretch_of = np.repeat(np.arange(len(rows)), counts)
-        last = np.cumsum(counts) - 1
+        stretch_of = np.arange(len(rows)).repeat(counts)
+        last = counts.cumsum() - 1
         self.ends: Floats = np.empty((2, len(stretch_of)))
-        self.ends[0] = np.concatenate([np.empty(0), *starts])
+        self.ends[0] = stretches[stretch_of, 0]
+        for stretch, kept in starts.items():
+            self.ends[0, last[stretch] + 1 - len(kept) : last[stretch] + 1] = kept
         self.ends[1, :-1] = self.ends[0, 1:]
         self.ends[1, last] = stretches[:, 1]
         self.reach: Integers = np.array([(last - counts + 1)[stretch_of], np.arange(len(stretch_of)), last[stretch_of]])
         return stretch_of
 
     def _tabulate(self, curves: CurveSet, rows: Integers, frequency: Floats) -> None:
-        terms = curves.coefficients[:, rows]
-        middle = self.ends.mean(axis=0)
+        terms = curves.coefficients.take(rows, 1)
+        middle = (self.ends[0] + self.ends[1]) / 2
         origin = curves.origin[rows]
-        self.table = table = np.ascontiguousarray(terms)
+        self.table = table = terms
         exp_scale = terms[..., -3].copy()
         exp_rate = terms[..., -2].copy()
         table[..., AMPLITUDE] = self.ripple * np.sign(np.sin(frequency * (middle - origin)))

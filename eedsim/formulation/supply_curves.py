@@ -112,12 +112,6 @@ class SupplyCurves:
         """Whether the objectives are straight pieces, and every constraint is linear."""
         return self._straight(self.segments.table) and self.security is None and self.linear_constraints
 
-    @property
-    def quadratic(self) -> bool:
-        """Whether every curve is a parabola or straight on each segment, apart from any ripple."""
-        table = self.segments.table
-        return not (table[..., 3:AMPLITUDE].any() or table[..., EXP_SCALE].any())
-
     @cached_property
     def linear_constraints(self) -> bool:
         grid = self.parts.grid
@@ -224,7 +218,6 @@ class SupplyCurves:
         def listed(units: Integers) -> str:
             return f"unit{'s' * (len(units) > 1)} {abridged([fleet.names[unit] for unit in units], 3)}"
 
-        several = np.isin(self.units, () if fleet.fuel_options is None else fleet.fuel_options.unit)
         names = self.problem.objective_names
         for name, mix, depth, scale in zip(names, segments.mix, segments.concavity(), self.scale, strict=True):
             if not depth.sum() <= _NEGLIGIBLE * scale * self.size / len(self.parts.horizon):
@@ -237,10 +230,12 @@ class SupplyCurves:
             if not depth.sum() <= _NEGLIGIBLE * slope * self.size / len(self.parts.horizon):
                 shape = "convex" if use.sign > 0 else "straight, but has a lower limit"
                 found.append(f"for {use.by}, the {use.curve} curve is not {shape} ({listed(self.units[depth != 0])})")
-        jumps = np.isin(np.arange(len(self.units)), segments.unit[segments.reach[0] != segments.first[segments.unit]])
-        for kind, units in (("prohibited zones", jumps & ~several), ("several fuels", jumps & several)):
-            if units.any():
-                found.append(f"there are {kind} ({listed(self.units[units])})")
+        if len(jumping := segments.unit[segments.reach[0] != segments.first[segments.unit]]):
+            jumps = self.units[np.unique(jumping)]
+            several = np.isin(jumps, () if fleet.fuel_options is None else fleet.fuel_options.unit)
+            for kind, units in (("prohibited zones", jumps[~several]), ("several fuels", jumps[several])):
+                if len(units):
+                    found.append(f"there are {kind} ({listed(units)})")
         return " and ".join(found) or None
 
     def network_caveat(self) -> str | None:

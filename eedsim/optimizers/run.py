@@ -6,6 +6,7 @@ import importlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -49,7 +50,6 @@ class Run:
         problem: The problem being solved. If it has controls, its `lower` and `upper` span them too, after the
             outputs, and so do the rows that its methods and the run's take and give.
         seed: The seed in use.
-        rng: The run's own numpy.random.Generator.
         archive: The run's copy of the optimizer's archive, or None.
         generation: The last generation made. The initial population is 0.
         population: That generation.
@@ -70,7 +70,6 @@ class Run:
             require_no_relief(self._posed, type(optimizer).__name__)
         self.problem = problem = search_space(self._posed)
         self.seed = check_seed(seed)
-        self.rng = np.random.default_rng(self.seed)
         self.archive: Archive | None = None
         if optimizer.archive is not None:
             self.archive = check_kind("archive", optimizer.archive, Archive)._empty_copy()
@@ -91,6 +90,11 @@ class Run:
         self._caveat = ""  # from the optimizer, for the result's note
         self._bar: Any = None  # of `Optimizer.run`
         self._search = _steps_of(optimizer, self)  # last, since a search that is no generator uses the run at once
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The run's own random generator."""
+        return np.random.default_rng(self.seed)
 
     @property
     def spent(self) -> float:

@@ -35,7 +35,8 @@ def active_set_covers(curves: SupplyCurves) -> bool:
         return False
     # Units with equal prices and no limits would trade out to their stand-ins at a vertex.
     bounded = len(curves.units) > 0 and not curves.parts.ranges.unlimited.any()
-    return bounded and len(curves.scale) == 1 and curves.security is None and curves.quadratic and curves.convex
+    one_curve = len(curves.scale) == 1 and curves.security is None
+    return bounded and one_curve and curves.segments.quadratic and curves.convex
 
 
 class ActiveSetSolver(LocalSolver):
@@ -79,7 +80,7 @@ class ActiveSetSolver(LocalSolver):
         least = curves.parts.ranges.lower
         unit = curves.units[segments.unit]
         _, slope, curvature = weight * segments.at(segments.reach[1], segments.ends[0])[:, 0]
-        width = np.diff(segments.ends, axis=0)
+        width = segments.ends[1:] - segments.ends[0]
         box = np.zeros(width.shape), width
         matrix = np.ones((1, len(unit)))
         bounds = np.full((2, 1, 1), horizon.demand[0] - least.sum())
