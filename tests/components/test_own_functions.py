@@ -160,3 +160,18 @@ def test_a_limit_beyond_reach_or_a_value_that_is_no_number_is_named():
 def test_a_bad_constraint_is_refused(function, limits, message):
     with pytest.raises(eed.InputError, match=message):
         eed.Problem(CASE, losses="none", constraints=[eed.Constraint("c", function, **limits)]).check([40] * 6)
+
+
+@pytest.mark.parametrize(
+    ("function", "limits"),
+    [
+        (lambda dispatch: dispatch[:, 0], {"lower": 30, "upper": 1e9}),
+        (lambda dispatch: dispatch[:, 0] - 30, {"lower": 0, "upper": 1e9}),
+        (lambda dispatch: dispatch[:, :2], {"lower": [30, -1e9]}),
+    ],
+)
+def test_a_huge_limit_loosens_no_other(function, limits):
+    constraint = eed.Constraint("least", function, **limits)
+    problem = eed.Problem(eed.load_case("ieee30"), losses="none", constraints=[constraint])
+    assert [breach.kind for breach in problem.check([29.999, 30.001, 50, 90, 50, 33.4]).breaches] == ["constraint"]
+    assert eed.solve(problem, points=1).front.dispatch[0, 0] == pytest.approx(30, abs=1e-6)

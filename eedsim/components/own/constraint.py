@@ -15,7 +15,7 @@ from eedsim.components.system import System
 from eedsim.components.traces import Trace
 from eedsim.errors import InputError
 
-_PER_MEGAWATT_AT_ZERO = 0.1  # where every limit is 0, so that the tolerance is 1e-6
+_PER_MEGAWATT_AT_ZERO = 0.1  # at most, where a limit is 0, so that the tolerance is 1e-6
 _NUDGE = 1e-3  # MW, for the repair's slopes: far above the load flow's error
 
 
@@ -31,9 +31,8 @@ class OwnConstraint(Component):
         self._function = function
         self._limits = limits
         self._measure = measure
-        self._all_periods = 1 if function.all_periods else periods
+        self._period_count = 1 if function.all_periods else periods
         self._periods = slice(None)
-        self._size = float(abs(limits[np.isfinite(limits)]).max(initial=0))
 
     def formulate(self, f: Formulation) -> None:
         if (terms := terms_of(f, self._function)) is None:
@@ -58,7 +57,7 @@ class OwnConstraint(Component):
             lower, upper = (np.pad(own, ((earlier, 0), (0, 0)), constant_values=np.nan) for own in (lower, upper))
         measure = literal(f" {self._measure}".rstrip())
         sentence = f"constraint {{name}} is {{value:.7g}}{measure}, beyond its limit of {{limit:.7g}}"
-        size = self._size * schedules.system.per_megawatt or _PER_MEGAWATT_AT_ZERO
+        size = self._per_megawatt(np.array([lower, upper]), schedules.system)
         yield Check("constraint", self._names(values.shape[2]), values, sentence, lower, upper, per_megawatt=size)
 
     def traces(self, schedules: Schedules) -> Iterator[Trace]:
@@ -75,8 +74,15 @@ class OwnConstraint(Component):
     def window(self, periods: slice, past: Schedules | None) -> Component:
         if self._function.all_periods:
             raise InputError(f"a window of a schedule does not cover {self.name}, which is over all periods")
-        own = range(self._all_periods)[self._periods][periods]
+        own = range(self._period_count)[self._periods][periods]
         return self._with(_periods=slice(own.start, own.stop))
+
+    def _per_megawatt(self, limits: Floats, system: System) -> Floats:
+        """Return about how much of each value 1 MW makes, by its smaller limit, so that a huge one loosens no other."""
+        largest = abs(self._limits[np.isfinite(self._limits)]).max(initial=0) * system.per_megawatt
+        at_zero = min(largest or np.inf, _PER_MEGAWATT_AT_ZERO)
+        sizes = abs(limits).min(axis=0) * system.per_megawatt
+        return np.where((at_zero < sizes) & (sizes < np.inf), sizes, at_zero)
 
     def _names(self, count: int) -> list[str]:
         return [self._title] if count == 1 else [f"{self._title}[{number}]" for number in range(count)]
@@ -93,13 +99,13 @@ class OwnConstraint(Component):
         limits = self._limits
         if limits.ndim < 3:
             limits = limits.reshape(2, -1, 1) if count == 1 else limits.reshape(2, 1, -1)
-        if limits.shape[1] not in (1, self._all_periods) or limits.shape[2] not in (1, count):
-            shapes = dict.fromkeys([(count if count > 1 else self._all_periods,), (self._all_periods, count)])
+        if limits.shape[1] not in (1, self._period_count) or limits.shape[2] not in (1, count):
+            shapes = dict.fromkeys([(count if count > 1 else self._period_count,), (self._period_count, count)])
             allowed = " or ".join(map(str, shapes))
             raise InputError(
                 f"{self.name} has limits of shape {self._limits.shape[1:]}; allowed: one number, {allowed}"
             )
-        return np.broadcast_to(limits, (2, self._all_periods, count))[:, self._periods]
+        return np.broadcast_to(limits, (2, self._period_count, count))[:, self._periods]
 
     def _excess_and_slope(self, schedules: Schedules) -> tuple[Floats, Floats]:
         """Return the excess of the value that is furthest from its limits, and its slope in each output."""
