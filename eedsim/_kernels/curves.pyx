@@ -48,8 +48,11 @@ cdef class Curves:
         self.coefficients = coefficients
         self.p_min = p_min
         self.points = points
-        with np.errstate(all="ignore"):  # from one unit's last point to the next one's first, which is never read
-            self.slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
+        cdef double[::1] slopes = np.empty(len(points))
+        cdef Py_ssize_t k
+        for k in range(len(points) - 1):  # that from one unit's last point to the next one's first is never read
+            slopes[k] = (self.points[k + 1, 1] - self.points[k, 1]) / (self.points[k + 1, 0] - self.points[k, 0])
+        self.slopes = slopes
         self.first_point = first_point
 
     def with_coefficients(self, coefficients):

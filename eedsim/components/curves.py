@@ -124,5 +124,7 @@ def _packed(curves: list[Curve], origin: Floats) -> tuple[Floats, Curves]:
             piecewise,
         )
     points = [points for curve in curves for points in curve.breakpoints]
-    first_point = np.cumsum([0, *map(len, points)], dtype=np.intp)
-    return coefficients, Curves(coefficients, origin, np.concatenate([np.empty((0, 2)), *points]), first_point)
+    first_point = np.array([0, *map(len, points)], np.intp).cumsum()
+    return coefficients, Curves(
+        coefficients, origin, np.concatenate([np.empty((0, 2)), *filter(len, points)]), first_point
+    )

@@ -30,7 +30,7 @@ class OperatingRanges:
     def __init__(self, by_unit: list[Floats], limits: Floats | None = None) -> None:
         self.by_unit = by_unit
         ranges = np.concatenate(self.by_unit)
-        first = np.cumsum([0, *map(len, self.by_unit)], dtype=np.intp)
+        first = np.array([0, *map(len, self.by_unit)], np.intp).cumsum()
         self.lower: Floats = read_only(ranges[first[:-1], 0])
         self.upper: Floats = read_only(ranges[first[1:] - 1, 1])
         self.has_zones = len(ranges) > len(by_unit)

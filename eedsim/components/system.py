@@ -64,7 +64,7 @@ class System:
             self.may_idle[self.commitment.units] = True
         if self.may_idle.any():
             self.grid = grid.with_idle_units(self.may_idle)
-        self.per_megawatt = 1 / max(float(abs(horizon.demand).mean()), 1)
+        self.per_megawatt = 1 / max(float(abs(horizon.demand).sum()) / len(horizon), 1)
 
     def __iter__(self) -> Iterator[Component]:
         return iter(self._components)
@@ -80,7 +80,10 @@ class System:
 
     def find(self, kind: type[_Kind]) -> _Kind | None:
         """Return the component of this kind, if there is one."""
-        return next((part for part in self if isinstance(part, kind)), None)
+        for part in self._components:
+            if isinstance(part, kind):
+                return part
+        return None
 
     def ceiling(self, on: Flags | None) -> Floats:
         """Return all units' limits at a start and before a stop, or inf, from the statuses of the switched ones."""

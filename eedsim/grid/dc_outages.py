@@ -141,7 +141,9 @@ class DcOutages(Outages):
     def _before(self, dispatch: Floats, load_p: Floats | None) -> tuple[Floats, Floats]:
         """Return the lines' flows before any outage, and what each outage loses."""
         flows = self._ggdf._flows(dispatch, load_p)
-        lost = np.concatenate([flows.take(self._lost, 1), dispatch.take(self.contingencies.units, 1)], axis=1)
+        lost = flows.take(self._lost, 1)
+        if len(units := self.contingencies.units):
+            lost = np.hstack([lost, dispatch.take(units, 1)])
         return flows.take(self._watched, 1), lost
 
     def _factors_without(self, idle: Flags) -> tuple[Floats, Flags]:

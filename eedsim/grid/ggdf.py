@@ -75,7 +75,8 @@ class Ggdf:
         load = network.buses.load_p * topology.live
         unshared = load - topology.load_shares * np.bincount(topology.island, load)[topology.island]
         unshared[abs(unshared) <= _ROUNDING * abs(load).sum()] = 0
-        self.offset: Floats = read_only(dc_flow.flows(topology.spared_load - unshared)[lines])
+        offset = dc_flow.flows(topology.spared_load - unshared)[lines] if unshared.any() else self._unloaded
+        self.offset: Floats = read_only(offset)
 
     def _flows(self, dispatch: Floats, load_p: Floats | None = None) -> Floats:
         flows = product(dispatch, self._by_unit)

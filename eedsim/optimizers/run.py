@@ -74,9 +74,8 @@ class Run:
         if optimizer.archive is not None:
             self.archive = check_kind("archive", optimizer.archive, Archive)._empty_copy()
         self.generation = -1
-        self.population = Population(
-            np.empty((0, len(problem.objective_names))), np.empty((0, parts_of(self._posed).layout.size))
-        )
+        objectives = np.empty((0, len(problem.objective_names)))
+        self.population = unchecked(objectives, np.empty((0, parts_of(self._posed).layout.size)), np.empty(0))
         self.evaluations = 0
         self._optimizer = optimizer
         self._shares_flows = repair_shares_flows(self._posed)

@@ -115,7 +115,7 @@ class LineLimits:
         lines = self._outages.contingencies.lines
         scenario, at = (loading > 1 - within).nonzero()
         after = scenario, self.branches + cause[scenario, at] * len(lines) + at, lines[at], 1 - loading[scenario, at]
-        return NearLimits._make(map(np.concatenate, zip(found, after, strict=True)))
+        return NearLimits._make(map(np.concatenate, zip(found, after, strict=True)) if len(found.key) else after)
 
     def outages_of(self, keys: Integers) -> tuple[Integers, Integers]:
         """Return the number of the outage, and the place among the lines that it watches, of limits after outages."""
