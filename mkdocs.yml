@@ -27,39 +27,45 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-  - Bring your data:
-      - Tables and series: input-formats.md
+      - The command line: command-line.md
+  - Load data:
+      - Tables of units, loads and wind: input-formats.md
       - Time stamps: times.md
-      - Network files: networks.md
+      - MATPOWER and PSS/E files: networks.md
       - pandas, pandapower, PyPSA and pymoo: other-tools.md
-  - Find a dispatch:
-      - Choose a model: models.md
-      - Solve it, and prove it: solve.md
-      - Plan a day or a week: schedules.md
-      - Unit commitment: commitment.md
-      - A year, by a rolling horizon: rolling.md
-      - Reserves, links, shedding and limits: planning.md
-      - Reserves and limits on the command line: command-line.md
-      - Combined heat and power: heat.md
-      - Taps, shunts and voltage indices: taps.md
-      - Your own constraints and objectives: constraints.md
-      - Cascaded reservoirs: hydro.md
-      - The expected costs of wind and sun: wind-costs.md
-      - Withstand outages: outages.md
-      - Report prices and emission: reports.md
-  - Weigh the risks:
-      - Wind, failures and errors: uncertainty.md
-      - The best dispatch for each sample: redispatch.md
-      - Simulating years: simulation.md
-      - Adequacy and capacity credit: adequacy.md
-  - Write a paper:
-      - Use or write an optimizer: methods.md
-      - Run and compare many: studies.md
-      - Draw figures for print: figures.md
-      - Check published results: papers.md
-  - Look it up:
       - Bundled cases: cases.md
-      - Every public name: api.md
-      - Stored files: hdf5.md
+  - Dispatch one period:
+      - Economic dispatch, SCED and OPF: models.md
+      - Pareto fronts: solve.md
+      - Lower bounds and gaps: proofs.md
+      - N-1 security: outages.md
+      - Power flow, PTDF and LODF: power-flow.md
+  - Schedule days or years:
+      - Ramps, wind and storage: schedules.md
+      - Unit commitment: commitment.md
+      - Production cost of a year: rolling.md
+  - Add to the model:
+      - Reserves, links, areas and limits: planning.md
+      - Combined heat and power (CHP): heat.md
+      - Hydrothermal scheduling: hydro.md
+      - Costs of wind and sun: wind-costs.md
+      - Taps and shunts: taps.md
+      - Your own constraints: constraints.md
+  - Weigh risks:
+      - Monte Carlo and stochastic dispatch: uncertainty.md
+      - Re-dispatch of each sample: redispatch.md
+      - Probabilistic production cost: simulation.md
+      - Adequacy, LOLE and ELCC: adequacy.md
+  - Read results:
+      - Prices (LMP) and emission by bus: prices.md
+      - Reports: reports.md
+      - Figures: figures.md
+      - HDF5 files: hdf5.md
+  - Compare optimizers:
+      - Evolutionary methods and metrics: methods.md
+      - Studies: studies.md
+      - Published results: papers.md
+  - Look up:
+      - Public names: api.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
