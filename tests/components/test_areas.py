@@ -84,3 +84,17 @@ def test_kron_losses_and_other_networks_are_refused():
         eed.Problem(eed.load_case("gaing6").with_areas([1, 1, 1, 2, 2, 2], {1: 800, 2: 400}))
     with pytest.raises(eed.InputError, match="has a network"):
         eed.load_case("ieee30").with_areas([1, 1, 1, 2, 2, 2], {1: 100, 2: 100})
+
+
+def test_a_candidate_is_kept_where_its_refinement_slides_into_a_dearer_valley():
+    polynomial = [[50, 9.076, 0.0037], *[[50, 8.746, 0.0045]] * 3]
+    cost = eed.Curve(polynomial, valve_amplitude=[0, 150, 150, 150], valve_frequency=0.04)
+    fleet = eed.Fleet(p_min=[21, 10, 10, 10], p_max=[31, 160, 160, 160], curves={"cost": cost})
+    areas = np.array([3, 2, 1, 3])
+    demand = {1: 0, 2: 160.72, 3: 158.77, 4: 7.04}
+    ties = [(2, 1, 20), (3, 1, 20), (4, 2, 20), (1, 4, 30)]
+    case = eed.Case(fleet, 0).with_areas(areas, demand)
+    front = eed.solve(eed.Problem(case, links=[eed.Link(*tie) for tie in ties]), seed=0).front
+    bound, best = judge.least_cost(judge.units_of(case), demand, areas=areas, ties=ties, gap=1e-4)
+    assert bound * (1 - 1e-8) <= front.objectives[0, 0] <= best * (1 + 1e-8)
+    assert judge.worst_area_breach(front.dispatch[0], areas, demand, ties, front.controls["link"][0]) < 1e-5

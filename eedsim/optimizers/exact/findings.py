@@ -23,7 +23,7 @@ _AT_CAP = 1e-10  # of an objective: what a solver may overshoot a cap by
 _MOVES_COVER = Units, Ramps, Balance, AcNetwork, DcNetwork, Security, OutputSums, ExpectedCosts
 _FEW_CHOICES = 500  # integer variables; with more, branch and cut takes far longer than the search itself
 _MOST_CHOICES = 5000  # as a last resort; with more, even its first node can take minutes
-_GAIN = 1e-7  # of the system's size: less is the solver's tolerance
+WORTH_GAINING = 1e-7  # of the system's size: less is the solver's tolerance
 
 
 class Findings(ABC):
@@ -151,7 +151,7 @@ class Findings(ABC):
             if not found[-1].feasible:  # the segments may leave an interior point no room
                 found.append(self._as_it_is(row, found[-1]))
             if found[-1].feasible:
-                if (value := (goal.weights * found[-1].objectives).sum()) > least - _GAIN * curves.size:
+                if (value := (goal.weights * found[-1].objectives).sum()) > least - WORTH_GAINING * curves.size:
                     break
                 least = value
         return found

@@ -17,7 +17,7 @@ from eedsim.optimizers.exact.area_knots import AreaKnots
 from eedsim.optimizers.exact.caps import GivenCaps, check_caps, rows_of_caps
 from eedsim.optimizers.exact.choice import started_solver
 from eedsim.optimizers.exact.epsilon_constraint import EpsilonConstraint
-from eedsim.optimizers.exact.findings import Findings
+from eedsim.optimizers.exact.findings import WORTH_GAINING, Findings
 from eedsim.optimizers.exact.heat_values import HeatValues
 from eedsim.optimizers.exact.knots import Knots
 from eedsim.optimizers.exact.local import Optimum, Refiner
@@ -187,6 +187,9 @@ class _Search(Findings):
                     tried.add(cell)
                     found += self._solve_from(goal, row, best)
             found.sort(key=rank)
+            # The refinement may leave a candidate's valley for a dearer one, where the ripple is concave.
+            if not pool.violation[order[0]] and scores[order[0]] < rank(found[0])[1] - WORTH_GAINING * curves.size:
+                found = sorted([*found, self._as_it_is(pool.dispatch[order[0]], found[0])], key=rank)
             if attempt and rank(found[0]) >= (rank(best)[0], rank(best)[1] - 1e-9 * curves.size):
                 break
         if not (self._is_covered and found[0].feasible):
