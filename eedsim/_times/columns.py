@@ -34,6 +34,7 @@ _LATEST = 9e9  # seconds either side of 1970, as far as pandas counts nanosecond
 _EXCEL_1970 = 25569  # the serial number of that year's first day
 _EXCEL_DATES = 20_000, 80_000  # from 1954 to 2119
 _UNIX_SECONDS = 1e8, 5e9  # from 1973 to 2128
+_UNIX_TICKS = 1, 1e3, 1e6, 1e9  # to a second
 
 
 class TimeColumn(NamedTuple):
@@ -82,10 +83,17 @@ def read_times(
     """
     timeline = _read(_Found(name, AS_LISTED.format(remedy), conventions), list(map(TimeColumn._make, columns)))
     if timeline is None:
+        for cell in [cells[0] for _, cells, _ in columns if len(set(cells)) > 1 and _looks_like_time(cells[0])][:1]:
+            notify(f"the times of {name}, such as {cell[:60]!r}, give neither the order nor the length of its periods")
         return None
     if timeline.kind != "count" and abs(timeline.starts).max() > _LATEST:
         raise InputError(f"{name} has a time that is centuries away; {AS_LISTED.format(remedy)}")
     return replace(timeline, remedy=remedy)
+
+
+def _looks_like_time(cell: str) -> bool:
+    """Return whether a label holds a year and a further number, or is a duration such as PT15M."""
+    return bool(re.search(r"(19|20)[0-9]{2}\D*[0-9]|[0-9]\D+(19|20)[0-9]{2}|^PT?[0-9]+[DHM]", cell[:100]))
 
 
 def _read(found: _Found, columns: list[TimeColumn]) -> Timeline | None:
@@ -138,6 +146,11 @@ def _with_numbers(column: TimeColumn) -> TimeColumn:
         starts, ends = np.array([span.groups() for span in spans if span], float).T
         if column.role == "hour" or ((ends - starts) % 24 == 1).all():
             return TimeColumn("hour beginning", column.cells, starts)
+    starts_and_ends = [re.fullmatch(r"(.* [0-9]{1,2}:[0-9]{2})-([0-9]{1,2}:[0-9]{2})", cell) for cell in column.cells]
+    if (
+        all(starts_and_ends) and len({span[2] for span in starts_and_ends if span}) > 2
+    ):  # a zone has at most two offsets
+        return column._replace(cells=[span[1] for span in starts_and_ends if span])
     if all(counts := [re.fullmatch("(?i)(he|h|hour|t|p|period) ?([0-9]{1,6})", cell) for cell in column.cells]):
         words, numbers = zip(*(count.groups() for count in counts if count), strict=True)
         return TimeColumn(f"{column.heading} {words[0]}", column.cells, np.array(numbers, float))
@@ -156,16 +169,16 @@ def _stamps_in(column: TimeColumn) -> list[Parts] | None:
     def within(low: float, high: float, per_unit: float = 1) -> bool:
         return bool(low * per_unit < numbers.min() and numbers.max() < high * per_unit)
 
-    in_utc = within(*_UNIX_SECONDS) or within(*_UNIX_SECONDS, 1000)
-    if in_utc:
-        seconds = numbers / (1 if within(*_UNIX_SECONDS) else 1000)
+    ticks = next((ticks for ticks in _UNIX_TICKS if within(*_UNIX_SECONDS, ticks)), 0)
+    if ticks:
+        seconds = np.rint(numbers / ticks)
     elif within(*_EXCEL_DATES) and (column.says("date|datum|datetime") or (numbers % 1).any()):
         seconds = np.rint((numbers - _EXCEL_1970) * DAY / 60) * 60
     elif column.role == "time" and _are_shares_of_a_day(numbers):
         return [Parts("", round(number * DAY / 60) * 60) for number in numbers.tolist()]
     else:
         return None
-    return [split_stamp(text + "z" * in_utc) for text in np.datetime_as_string(seconds.astype("datetime64[s]"))]
+    return [split_stamp(text + "z" * bool(ticks)) for text in np.datetime_as_string(seconds.astype("datetime64[s]"))]
 
 
 def _are_shares_of_a_day(numbers: Floats) -> bool:

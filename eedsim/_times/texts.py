@@ -11,7 +11,14 @@ from eedsim._typing import Flags, Integers
 
 _CLOCK = re.compile(
     r"(?<![0-9:])(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?|"
-    r"(?= ?[ap]\.?m\b))(?![0-9:])(?: ?(?P<half>[ap])\.?m\b\.?)?"
+    r"(?= ?[ap]\.? ?m\b))(?![0-9:])(?: ?(?P<half>[ap])\.? ?m\b\.?)?"
+)
+# A full date and then a time without the usual colons or space, as in 20250301T0030Z, 2025-03-01 00 or 01MAR2025:00:30.
+_RUN_TOGETHER = re.compile(
+    r"(?P<date>[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}(?:[-/.][0-9]{1,2}[-/.]|[a-z]{3})[0-9]{4}|[0-9]{8})"
+    r"(?:[_:-]|[t ](?![0-9]+-[0-9]{1,2}$))"  # what ends so may be a range of hours
+    r"(?P<hour>[0-2]?[0-9])(?:(?P<mark>[-.:]?)(?P<minute>[0-5][0-9])(?:(?P=mark)(?P<second>[0-5][0-9]))?)?"
+    r"(?P<zone>z| ?[-+][0-9]{2}:?[0-9]{2}| [a-z]{3,4})?"
 )
 _ZONE = re.compile(r"\(?(?P<name>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<hour>[01]?[0-9])(?::?(?P<minute>[0-5][0-9]))?)?\)?")
 _HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
@@ -49,6 +56,8 @@ class Reading(NamedTuple):
 def split_stamp(cell: str) -> Parts:
     """Return the parts of a stamp, or of the start of an interval. What is not understood stays in the date."""
     text = _RANGE.split(" ".join(cell[:100].lower().split()))[0]
+    if joined := _RUN_TOGETHER.fullmatch(text):
+        text = "{date} {hour}:{minute}:{second} ".format(**joined.groupdict("00")) + (joined["zone"] or "")
     if not (clock := _CLOCK.search(text)):
         return Parts(text)
     hour = int(clock["hour"])

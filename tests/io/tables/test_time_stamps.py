@@ -46,6 +46,13 @@ FORMS = {
     "dots": ("Zeit", "{:%d.%m.%y %H:%M}".format),
     "month's name": ("when", '"{:%a, %d %B %Y %H:%M}"'.format),
     "compact": ("stamp", "{:%Y%m%d%H%M}".format),
+    "basic": ("time", "{:%Y%m%dT%H%M%S}".format),
+    "basic with a colon": ("time", "{:%Y%m%d:%H%M}".format),
+    "dotted stamp": ("time", "{:%Y-%m-%d %H.%M}".format),
+    "dashes": ("time", "{:%Y-%m-%d-%H-%M}".format),
+    "sas": ("time", "{:%d%b%Y:%H:%M:%S}".format),
+    "p. m.": ("time", lambda time: f"{time:%Y-%m-%d %I:%M} {'ap'[time.hour // 12]}. m."),
+    "tight interval": ("time", lambda time: f"{time:%Y-%m-%d %H:%M}-{time + HALF:%H:%M}"),
     "interval": ("MTU", lambda time: f"{time:%d.%m.%Y %H:%M} - {time + HALF:%d.%m.%Y %H:%M}"),
     "date and time": ("Date,Time", "{0:%Y-%m-%d},{0:%H:%M}".format),
     "end and start": ("end time,start time", lambda time: f"{time + HALF},{time}"),
@@ -263,3 +270,35 @@ def test_what_was_read_keeps_its_times_only_while_its_rows_do(write):
     for mixed in (load[::-1], load[[1, 0]], np.roll(load, 1), np.cumsum(load), np.tile(load, 2), load[np.newaxis]):
         assert getattr(mixed, "times", None) is None
     assert type(load.max()) is np.float64
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "{:%Y-%m-%dT%HZ}".format,
+        lambda time: f"{time - 10 * HALF:%Y-%m-%dT%H}-05:00",
+        lambda time: f"{time - 10 * HALF:%Y-%m-%d %H:%M}-05",
+        lambda time: time.value // 1000,
+        lambda time: time.value,
+    ],
+)
+def test_hours_with_an_offset_and_fine_unix_times(write, written):
+    times = pd.date_range("2025-03-01", periods=3, freq="2h", tz="UTC")
+    day = eed.load_schedule(UNITS, load=write(table("time", list(map(written, times[::-1])))))
+    assert (day.hours, day.load.tolist(), list(day.times)) == (2, [52, 51, 50], list(times))
+
+
+def test_dates_that_are_not_understood_get_a_notice(write):
+    with pytest.warns(eed.EedsimWarning, match="such as '2025-W01', give neither the order nor the length"):
+        eed.load_schedule(UNITS, load=write(table("time", ["2025-W01", "2025-W02"])))
+
+
+@pytest.mark.filterwarnings("ignore:.*ignored the column")
+def test_a_schedule_does_not_take_blocks_of_unequal_durations_for_hours(write):
+    path = write(table("period,duration (h)", ["1,6", "2,10", "3,8"]))
+    assert eed.load_series(path, CASE).tolist() == [50, 51, 52]
+    with pytest.raises(eed.InputError, match="weights=") as refusal:
+        eed.load_schedule(UNITS, load=path)
+    ignoring = re.search('load_columns="(.*?)"', str(refusal.value))[1]
+    day = eed.load_schedule(UNITS, load=path, load_columns=ignoring, weights={"cost": [6, 10, 8]})
+    assert eed.solve(day).front.dispatch[0].sum(axis=1) == pytest.approx([50, 51, 52])

@@ -21,16 +21,27 @@ from eedsim.io.tables.vocabulary import DATE_WORDS, IGNORE, KEY, PLACE, SHARE_WO
 from eedsim.model import Case
 
 _NEVER_ADDED = {"version", "total", "time", "other"}  # columns of these kinds are never added up
+_LENGTH_WORDS = "durations?|length|weights?|weightings?"
 
 
 def read_loads(
-    path: Any, case: Case, base_mva: float | None, columns: ColumnNames | None, conventions: Conventions | None
+    path: Any,
+    case: Case,
+    base_mva: float | None,
+    columns: ColumnNames | None,
+    conventions: Conventions | None,
+    *,
+    scheduled: bool = False,
 ) -> Floats:
     """Return all periods of a load series in MW, as `stamped` does. The rest is as for `load_series`."""
     require_type("case", case, Case)
     base_mva = check_base("base_mva", base_mva)
     with located(source_name(path)), np.errstate(all="ignore"):
         sheet, loads = series_sheet(path, columns, case)
+        for column in sheet.having("") if scheduled else ():
+            if has_word(_LENGTH_WORDS, column.text) and column.is_numeric and len(set(column.cells)) > 1:
+                problem = f"{column.title} may give periods of different lengths, which a schedule takes as weights="
+                raise sheet.refusal(problem, [column])
         values = sheet.in_megawatts(loads, base_mva, "a load")
         are_shares = np.array([column.measure.kind == "share" for column in loads])
         for column, peak in zip(loads, values.max(axis=0), strict=True):

@@ -108,7 +108,9 @@ def load_availability(
 def schedule_load(case: Case, load: Any, reading: Mapping[str, Any], conventions: Conventions) -> Floats:
     """Return all periods of a schedule's table of loads. `reading` has keys such as "load_columns"."""
     with _naming_flags("load"):
-        loads = read_loads(load, case, reading.get("load_base_mva"), reading.get("load_columns"), conventions)
+        loads = read_loads(
+            load, case, reading.get("load_base_mva"), reading.get("load_columns"), conventions, scheduled=True
+        )
     return _with_own_flags("load", loads)
 
 
