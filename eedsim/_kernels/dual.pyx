@@ -19,29 +19,57 @@ is the dual simplex method.
 include "dual_parts/method.pxi"
 
 
-def solve_family(matrix, cost, curvature, lower, upper, row_lower, row_upper):
-    """Solve the first programme from scratch, and each of the others from its solution, if it has one.
+cdef class DualFamily:
+    """Programmes that all start from λ = 0, or from the solution of a typical one. Several threads may solve at once.
 
     Args:
         matrix: A, with entries of about 1.
         cost, curvature: c, of about 1, and h.
-        lower, upper, row_lower, row_upper: One row a programme.
-
-    Returns:
-        For each programme x, λ and the number of steps; which is −1 if it has no solution.
     """
-    cdef const double[:, ::1] low = lower, high = upper, row_low = row_lower, row_high = row_upper
-    cdef DualMethod start = DualMethod(matrix, cost, curvature), method = DualMethod(matrix, cost, curvature)
-    cdef Py_ssize_t i
-    found = np.empty(lower.shape), np.zeros(row_lower.shape), np.empty(len(lower), np.intp)
-    cdef double[:, ::1] x = found[0], multipliers = found[1]
-    cdef Py_ssize_t[::1] steps = found[2]
-    with nogil:
-        for i in range(low.shape[0]):
-            method.start_from(start)
-            method.take_bounds(&low[i, 0], &high[i, 0], &row_low[i, 0], &row_high[i, 0])
-            steps[i] = method.solve()
-            method.write(&x[i, 0], &multipliers[i, 0])
-            if i == 0 and steps[i] != NO_SOLUTION:
-                start.start_from(method)
-    return found
+
+    cdef tuple arguments
+    cdef DualMethod start
+
+    def __cinit__(self, matrix, cost, curvature):
+        self.arguments = matrix, cost, curvature
+        self.start = DualMethod(matrix, cost, curvature)
+
+    def start_at(self, const double[:, :, ::1] columns not None, const double[:, :, ::1] rows not None):
+        """Solve one programme, whose bounds are as for `solve`. If it has a solution, all others start from that."""
+        cdef DualMethod typical = DualMethod(*self.arguments)
+        with nogil:
+            typical.bound_columns(&columns[0, 0, 0], &columns[1, 0, 0])
+            typical.bound_rows(&rows[0, 0, 0], &rows[1, 0, 0])
+            if typical.solve() != NO_SOLUTION:
+                self.start.start_from(typical)
+
+    def solve(self, const double[:, :, ::1] columns not None, const double[:, :, ::1] rows not None):
+        """Return for each programme x, λ and the number of steps, which is −1 if it has no solution.
+
+        Args:
+            columns: The bounds of x, shape (2, programmes, columns); or (2, 1, columns) if all have the same.
+            rows: The bounds of s, shape (2, programmes, rows).
+        """
+        cdef DualMethod bounded = DualMethod(*self.arguments), method = DualMethod(*self.arguments)
+        cdef bint is_shared = columns.shape[1] == 1
+        cdef Py_ssize_t i, count = rows.shape[1]
+        found = np.empty((count, columns.shape[2])), np.zeros((count, rows.shape[2])), np.empty(count, np.intp)
+        cdef double[:, ::1] x = found[0], multipliers = found[1]
+        cdef Py_ssize_t[::1] steps = found[2]
+        with nogil:
+            bounded.start_from(self.start)
+            if is_shared:
+                bounded.bound_columns(&columns[0, 0, 0], &columns[1, 0, 0])
+            for i in range(count):
+                method.start_from(bounded)
+                if not is_shared:
+                    method.bound_columns(&columns[0, i, 0], &columns[1, i, 0])
+                method.bound_rows(&rows[0, i, 0], &rows[1, i, 0])
+                steps[i] = method.solve()
+                method.write(&x[i, 0], &multipliers[i, 0])
+        return found
+
+
+def solve_family(matrix, cost, curvature, lower, upper, row_lower, row_upper):
+    """Solve a few programmes from λ = 0. The bounds have one row for each."""
+    return DualFamily(matrix, cost, curvature).solve(np.array([lower, upper]), np.array([row_lower, row_upper]))

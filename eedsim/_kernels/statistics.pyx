@@ -13,6 +13,9 @@ from eedsim._kernels._bounds cimport outside_bits
 
 import numpy as np
 
+cdef extern from *:
+    ctypedef double* unaliased "double *__restrict"
+
 cdef enum:
     MANTISSA_BITS = 7
     HALF = 32 << MANTISSA_BITS  # bins on each side of the centre
@@ -119,6 +122,31 @@ def finite_rows(const double[:, ::1] values not None):
                 checksum += values[row, column] * 0
             out[row] = isfinite(checksum)
     return result
+
+
+def copy_with_extremes(const double[:, ::1] values not None):
+    """Return a copy, and each column's least and greatest value, shape (2, columns); NaN unless all are finite."""
+    copy = np.empty((values.shape[0], values.shape[1]))
+    extremes = np.array([values[0], values[0], np.zeros(values.shape[1])])
+    cdef double[:, ::1] out = copy, found = extremes
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(values.shape[0]):
+            copy_row(&values[row, 0], &out[row, 0], &found[0, 0], &found[1, 0], &found[2, 0], values.shape[1])
+    return copy, extremes[:2] + extremes[2]
+
+
+cdef inline void copy_row(
+    const double* row, unaliased copy, unaliased least, unaliased most, unaliased checksum, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t column
+    cdef double value
+    for column in range(size):
+        value = row[column]
+        copy[column] = value
+        least[column] = min(least[column], value)
+        most[column] = max(most[column], value)
+        checksum[column] += value * 0
 
 
 def mean_and_sd(const double[:, :, ::1] values not None, const unsigned char[:, ::1] valid not None):

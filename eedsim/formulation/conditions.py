@@ -81,7 +81,7 @@ class Conditions(_Rows):
 
     Attributes:
         lower, upper, failed: Each unit's least and greatest output, and whether it has failed.
-        load_p, load_q: The load at each node.
+        load_p, load_q, demand: The load at each node, and the sum of load_p.
         closed, island: False for each branch that has failed, and a label of each bus's island; None if none can fail.
         blocked: Flags the added variables, as in Dispatches, that are held at 0; None if none is.
     """
@@ -91,12 +91,19 @@ class Conditions(_Rows):
     failed: Flags | None
     load_p: Floats
     load_q: Floats | None
+    demand: Floats
     closed: Flags | None = None
     island: Integers | None = None
     blocked: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """`lower` and `upper`, with just one row if both are broadcast from one."""
+        rows = slice(None if self.lower.strides[0] or self.upper.strides[0] else 1)
+        return self.lower[rows], self.upper[rows]
 
 
 @dataclass(frozen=True)

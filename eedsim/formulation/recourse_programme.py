@@ -70,7 +70,8 @@ class RecourseProgramme:
         self.cost[np.append(self.shed, self.surplus)] = market.shed_price
         self._added_bounds = np.array(programme.bounds())[:, np.newaxis, self.added] * f.base
         self._load_rows = np.flatnonzero(self.by_load.any(axis=1))
-        self._at_own_load = self._by_loads(market.load[np.newaxis])
+        self._by_demand_alone = not np.ptp(self.by_load, axis=1).any()
+        self._at_own_load = self._by_loads(market.load[np.newaxis], market.load.sum(keepdims=True))
 
     def added_bounds(self, given: Conditions) -> Floats:
         """Return the bounds of the added variables times the base, which broadcast to (2, scenarios, variables)."""
@@ -80,7 +81,7 @@ class RecourseProgramme:
         """Return what each scenario adds to the bounds of `rows`, times the base."""
         f = self.f
         shifts = np.zeros((len(given), len(self.rows)))
-        shifts[:, self._load_rows] = self._at_own_load - self._by_loads(given.load_p)
+        shifts[:, self._load_rows] = self._at_own_load - self._by_loads(given.load_p, given.demand)
         if f.grid.losses == "kron" and (kron := f.case.kron) is not None:
             # The units cannot cover the constant loss when all have failed.
             uncovered = (kron.const - given.upper.clip(0).sum(axis=1) * _DELIVERED).clip(0)
@@ -168,12 +169,14 @@ class RecourseProgramme:
     def _dark_shunts(self, topology: Topology, given: Conditions) -> Floats:
         """Return the MW of each island's fixed load that its units cannot give, even with all its loads shed."""
         members = topology.island[:, np.newaxis] == topology.island[topology.slack_bus]
-        capacity = np.einsum("su,ui->si", given.upper.clip(0), members[topology.unit_bus])
+        capacity = np.einsum("su,ui->si", given.limits[1].clip(0), members[topology.unit_bus])
         is_linked = np.any([members[source.buses].any(axis=0) for source in self.sources], axis=0)
         return (np.einsum("b,bi->i", topology.fixed_load, members) - capacity).clip(0) * ~is_linked
 
-    def _by_loads(self, load: Floats) -> Floats:
+    def _by_loads(self, load: Floats, demand: Floats) -> Floats:
         """Return what each scenario's loads add to each row that depends on them."""
+        if self._by_demand_alone:
+            return np.outer(demand, self.by_load[self._load_rows, 0])
         return np.einsum("sn,rn->sr", load, self.by_load[self._load_rows])
 
     def _slopes_in_load(self) -> Floats:

@@ -9,6 +9,7 @@ from eedsim._kernels.statistics import bin_edges
 from eedsim._typing import Floats
 
 _FEWEST_REPLICATES = 8
+_EDGES = np.concatenate([[-np.inf], bin_edges()[1:-1], [np.inf]])  # the outermost bins take whatever lies beyond
 
 
 class Moments:
@@ -55,12 +56,10 @@ class Histogram:
     """A fine histogram, read as if the samples in each bin were spread evenly over it."""
 
     def __init__(self, counts: NDArray[np.int64], centre: float, scale: float, extremes: Floats) -> None:
-        filled = np.flatnonzero(counts)
+        filled = (counts > 0).nonzero()[0]
         self._counts = counts[filled]
         self._total = int(self._counts.sum())
-        edges = centre + scale * bin_edges()
-        edges[[0, -1]] = -np.inf, np.inf
-        self._low, self._high = np.clip([edges[filled], edges[filled + 1]], *extremes)
+        self._low, self._high = (centre + scale * _EDGES[np.array([filled, filled + 1])]).clip(*extremes)
 
     def quantile(self, level: float) -> float:
         if not self._total:

@@ -22,6 +22,7 @@ _MOST_SOBOL_DIMENSIONS = 21_201  # SciPy's table of direction numbers
 _SOBOL_BITS = 30
 _UNITS, _LOADS, _COEFFICIENTS = range(3)
 _WARM_HEAP = 16 << 20  # bytes
+_OwnRows = Integers | slice | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,18 +98,22 @@ class Sampler:
         self._curves = parts_of(problem).objectives.curves
         self._exempt = balancing if len(balancing) == 1 else balancing[:0]  # it would take up its own error
         if network is None:
-            self._load_p, self._load_q = np.array([problem.case.demand]), np.zeros(1)
+            self._live = np.ones(1, np.bool_)
+            self._load_p = np.array([problem.case.demand])
+            self._load_q = np.zeros(1)
         else:
-            live = network.buses.kind != ISOLATED
-            self._load_p, self._load_q = network.buses.load_p * live, network.buses.load_q * live
+            self._live = network.buses.kind != ISOLATED
+            self._load_p = network.buses.load_p * self._live
+            self._load_q = network.buses.load_q * self._live
         self._needs_q = parts_of(problem).grid.flow_solver is not None
 
         unit_sigma = fitted("generation", uncertainty.generation, len(fleet), "unit") * fleet.in_service
         unit_sigma[self._exempt] = 0
         load_sigma = fitted("load", uncertainty.load, len(self._load_p), "bus")
         self._check_own_samples()
-        own_loads = [own.any(axis=0) for own in (uncertainty.load_p, uncertainty.load_q) if np.ndim(own) == 2]  # type: ignore[union-attr,arg-type]
-        load_sigma *= np.any([self._load_p, self._load_q, *own_loads], axis=0)
+        if load_sigma.any():
+            own_loads = [own.any(axis=0) for own in (uncertainty.load_p, uncertainty.load_q) if np.ndim(own) == 2]  # type: ignore[union-attr,arg-type]
+            load_sigma *= np.any([self._load_p, self._load_q, *own_loads], axis=0)
         coefficient_sigma = fitted("coefficients", uncertainty.coefficients, len(fleet), "unit")
         coefficient_sigma = (
             coefficient_sigma[self._curves.unit, np.newaxis] * (self._curves.coefficients != 0)
@@ -133,17 +138,23 @@ class Sampler:
                 f'Sobol sampling allows {_MOST_SOBOL_DIMENSIONS:,}, so use sampling="plain"'
             )
 
-    def draw(self, seed: int, stream: tuple[int, ...], rows: int, own_rows: Integers | None = None) -> Scenarios:
-        """Return `rows` scenarios. Of the user's own samples they take `own_rows`, or else a random choice."""
+    @property
+    def has_errors(self) -> bool:
+        """Whether a scenario takes any random numbers, apart from the choice among the user's own samples."""
+        return any(self._dimensions)
+
+    def draw(self, seed: int, stream: tuple[int, ...], rows: int, first: int | None = None) -> Scenarios:
+        """Return `rows` scenarios. They take the user's own samples in order from the `first`, or else at random."""
         uncertainty = self._uncertainty
         rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
         units, loads, coefficients, sites, failures = self._random_numbers(rng, rows)
-        if own_rows is None and (own := uncertainty.own_samples):
+        own_rows: _OwnRows = None if first is None else slice(first, first + rows)
+        if first is None and (own := uncertainty.own_samples):
             own_rows = rng.choice(own, rows, replace=rows > own)
 
         generation = self._varied(_UNITS, np.ones(len(self._case.fleet)), units)
         if uncertainty.generation_factors is not None:
-            own_factors = uncertainty.generation_factors[own_rows]
+            own_factors = uncertainty.generation_factors[own_rows].copy()
             own_factors[:, self._exempt] = own_factors[:, self._exempt] != 0  # it can still trip
             generation = own_factors if generation is None else own_factors * generation
         return Scenarios(
@@ -170,11 +181,13 @@ class Sampler:
 
         The units' errors are truncated.
         """
+        if not self.has_errors:
+            return [np.empty((rows, 0))] * len(self._dimensions)
         from scipy.special import ndtr, ndtri
 
         bound = self._uncertainty.truncation or math.inf
         tail = ndtr(-bound)
-        if self._uncertainty.sampling == "sobol" and any(self._dimensions):
+        if self._uncertainty.sampling == "sobol":
             parts = np.split(_sobol(rng, rows, sum(self._dimensions)), np.cumsum(self._dimensions[:-1]), axis=1)
             return [ndtri(tail + parts[0] * (1 - 2 * tail)), *map(ndtri, parts[1:-1]), parts[-1]]
         normals = [standard_normal(rng, rows, dimensions) for dimensions in self._dimensions[:-1]]
@@ -187,28 +200,31 @@ class Sampler:
         varying = self._varying[kind]
         return vary(nominal, self._sigmas[kind], normals, varying) if len(varying) else None
 
-    def _loads(self, normals: Floats, own_rows: Integers | None) -> tuple[Floats | None, Floats | None, Floats]:
+    def _loads(self, normals: Floats, own_rows: _OwnRows) -> tuple[Floats | None, Floats | None, Floats]:
         if self._uncertainty.load_p is not None:
             load_p, load_q = self._own_loads(self._uncertainty.load_p[own_rows], own_rows)
             if (errors := self._varied(_LOADS, np.ones(len(self._load_p)), normals)) is not None:
-                load_p, load_q = load_p * errors, load_q * errors
+                load_p = load_p * errors
+                load_q = None if load_q is None else load_q * errors
             return load_p, load_q, row_sums(load_p)
         if not len(self._varying[_LOADS]):
             return None, None, np.full(len(normals), self._case.demand)
         load_p, load_q, demand = vary_loads(self._load_p, self._load_q, self._sigmas[_LOADS], normals)
         return load_p, load_q if self._needs_q else None, demand
 
-    def _own_loads(self, given: Floats, own_rows: Integers | None) -> tuple[Floats, Floats]:
+    def _own_loads(self, given: Floats, own_rows: _OwnRows) -> tuple[Floats, Floats | None]:
         if given.ndim == 1:
             factors = given[:, np.newaxis] / self._case.demand
-            return factors * self._load_p, factors * self._load_q
-        if self._case.network is not None:
-            given *= self._case.network.buses.kind != ISOLATED
+            return factors * self._load_p, factors * self._load_q if self._needs_q else None
+        if not self._live.all():
+            given = given * self._live
+        if not self._needs_q:
+            return given, None
         if self._uncertainty.load_q is not None:
             return given, self._uncertainty.load_q[own_rows]
         return given, self._load_q * np.divide(given, self._load_p, out=np.ones_like(given), where=self._load_p != 0)
 
-    def _coefficients(self, normals: Floats, own_rows: Integers | None) -> Floats | None:
+    def _coefficients(self, normals: Floats, own_rows: _OwnRows) -> Floats | None:
         nominal = self._curves.coefficients
         if (factors := self._uncertainty.curve_factors) is None:
             varied = self._varied(_COEFFICIENTS, nominal.ravel(), normals)

@@ -174,7 +174,7 @@ class Simulation(ABC):
     def _scenarios(self, block: int, rows: Integers) -> Any:
         """Return what `judge` takes of a block, whose samples have these numbers."""
         in_order = self.samples == self.uncertainty.own_samples
-        return self.sampler.draw(self.seed, (_SAMPLE_STREAM, block), len(rows), rows if in_order else None)
+        return self.sampler.draw(self.seed, (_SAMPLE_STREAM, block), len(rows), rows[0] if in_order else None)
 
     def _columns(self, scenarios: Scenarios, judged: Judgement) -> dict[str, NDArray[Any]]:
         columns: dict[str, NDArray[Any]] = {

@@ -52,11 +52,11 @@ class Availability:
         self._correlation = Correlation("availability_correlation", correlation, drawn, len(sites), "site")
         self.dimensions = self._correlation.dimensions
 
-    def draw(self, normals: Floats, own_rows: Integers | None) -> Floats | None:
-        from scipy.special import ndtr
-
+    def draw(self, normals: Floats, own_rows: Integers | slice | None) -> Floats | None:
         if not self._own and not self._drawn:
             return None
+        from scipy.special import ndtr
+
         available = np.full((len(normals), len(self._capacity)), np.inf)
         for unit, own in self._own.items():
             available[:, unit] = own[own_rows]

@@ -172,6 +172,7 @@ cdef class Network:
             branch = self.opened[i]
             self.method.state(self.first_transfer + branch, -self.widest[branch], self.widest[branch], 0, 0)
             self.method.bound_row(self.branch_row[branch], self.open_value[branch], self.open_value[branch])
+        self.method.count_columns()
         if self.method.solve() == NO_SOLUTION:
             return False
         for i in range(stores):

@@ -82,51 +82,55 @@ cdef class DualMethod:
     cdef inline void bound_row(self, Py_ssize_t row, double lower, double upper) noexcept nogil:
         self.variables[self.n + row] = Variable(0, 0, lower, upper, 0, True)
 
-    cdef void take_bounds(
-        self, const double* lower, const double* upper, const double* row_lower, const double* row_upper
-    ) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef Variable* v
-        cdef bint was_high
-        for j in range(self.n + self.m):
-            v = &self.variables[j]
-            was_high = v.x > v.lower
-            v.lower = lower[j] if j < self.n else row_lower[j - self.n]
-            v.upper = upper[j] if j < self.n else row_upper[j - self.n]
-            if not v.basic:
-                settle(v)
-                if was_high and not v.reduced and not v.curvature:
-                    v.x = v.upper
-
-    cdef void write(self, double* x, double* multipliers) noexcept nogil:
+    cdef void bound_columns(self, const double* lower, const double* upper) noexcept nogil:
+        """Give the columns other bounds, at the present λ."""
         cdef Py_ssize_t j
         for j in range(self.n):
-            x[j] = min(max(self.variables[j].x, self.variables[j].lower), self.variables[j].upper)
-        for j in range(self.k):
-            multipliers[self.rows[j]] = -self.variables[self.n + self.rows[j]].reduced
+            take_bounds(&self.variables[j], lower[j], upper[j])
+        self.count_columns()
+
+    cdef void bound_rows(self, const double* lower, const double* upper) noexcept nogil:
+        """Give the rows other bounds, at the present λ."""
+        cdef Py_ssize_t r
+        for r in range(self.m):
+            take_bounds(&self.variables[self.n + r], lower[r], upper[r])
+
+    cdef void write(self, double* x, double* multipliers) noexcept nogil:
+        cdef Py_ssize_t p
+        cdef Variable* v
+        memcpy(x, &self.counted[0], self.n * sizeof(double))
+        for p in range(self.k):
+            multipliers[self.rows[p]] = -self.variables[self.n + self.rows[p]].reduced
+            if self.head[p] < self.n:
+                v = &self.variables[self.head[p]]
+                x[self.head[p]] = min(max(v.x, v.lower), v.upper)
 
     cdef Py_ssize_t solve(self) noexcept nogil:
-        """Solve from the present basis, and return the number of steps or NO_SOLUTION."""
+        """Solve from the present basis, and return the number of steps or NO_SOLUTION. `values` must be up to date."""
         cdef Py_ssize_t steps
         for steps in range(10 * (self.n + self.m) + 100):  # far more than are needed, unless rounding makes it cycle
             if self.measure() <= FEASIBLE and not self.release_worst():
                 return steps
             if not self.take_step():
                 break
+            self.count_columns()
         return NO_SOLUTION
 
-    cdef void update_row_values(self) noexcept nogil:
+    cdef void count_columns(self) noexcept nogil:
+        """Bring the rows' values up to date."""
         cdef Py_ssize_t j
         for j in range(self.n):
-            if self.variables[j].x != self.counted[j]:
-                add_multiple(&self.values[0], self.variables[j].x - self.counted[j], &self.by_column[j, 0], self.m)
-                self.counted[j] = self.variables[j].x
+            self.count_column(j)
+
+    cdef inline void count_column(self, Py_ssize_t j) noexcept nogil:
+        if self.variables[j].x != self.counted[j]:
+            add_multiple(&self.values[0], self.variables[j].x - self.counted[j], &self.by_column[j, 0], self.m)
+            self.counted[j] = self.variables[j].x
 
     cdef double measure(self) noexcept nogil:
-        """Sets B⁻¹·ρ as the gradient, and returns the largest entry at a released column."""
+        """Set B⁻¹·ρ as the gradient, and return the largest entry at a released column."""
         cdef Py_ssize_t p
         cdef double largest = 0
-        self.update_row_values()
         for p in range(self.k):
             self.residual[p] = self.values[self.rows[p]] - self.variables[self.n + self.rows[p]].x
         for p in range(self.k):
@@ -150,7 +154,9 @@ cdef class DualMethod:
                     worst = beyond
                     place = p
         if place < 0:  # only now are the other rows' values worth a look
-            self.update_row_values()
+            for p in range(self.k):
+                if self.head[p] < self.n:
+                    self.count_column(self.head[p])
             for r in range(self.m):
                 v = &self.variables[self.n + r]
                 beyond = max(v.lower - self.values[r], self.values[r] - v.upper)
@@ -213,7 +219,7 @@ cdef class DualMethod:
                 self.newton[i, j] = dot(&self.reach[i, 0], &self.reach[j, 0], size)
 
     cdef double find_direction(self) noexcept nogil:
-        """Sets Δλ, and returns the dual's slope along it."""
+        """Set Δλ, and return the dual's slope along it."""
         cdef Py_ssize_t p, i, j, count = 0
         cdef double slope = 0, pivot, least
         cdef double* w = &self.projected[0]
@@ -246,9 +252,8 @@ cdef class DualMethod:
         cdef double slope = self.find_direction(), largest = 0, weight = 0
         cdef double* alpha = &self.alpha[0]
         cdef Variable* v
-        memset(alpha, 0, self.n * sizeof(double))
+        combine_rows(alpha, &self.direction[0], &self.by_row[0, 0], &self.rows[0], self.k, self.n)
         for p in range(self.k):
-            add_multiple(alpha, self.direction[p], &self.by_row[self.rows[p], 0], self.n)
             alpha[self.n + self.rows[p]] = -self.direction[p]
             largest = max(largest, fabs(self.direction[p]))
             weight = max(weight, fabs(self.gradient[p]) * self.is_released[p])

@@ -29,6 +29,17 @@ cdef inline void settle(Variable* v) noexcept nogil:
         v.x = v.lower if v.reduced >= 0 else v.upper
 
 
+cdef inline void take_bounds(Variable* v, double lower, double upper) noexcept nogil:
+    """Give a variable other bounds. A straight one with a reduced cost of 0 stays on its side."""
+    cdef bint was_high = v.x > v.lower
+    v.lower = lower
+    v.upper = upper
+    if not v.basic:
+        settle(v)
+        if was_high and not v.reduced and not v.curvature:
+            v.x = v.upper
+
+
 cdef inline void sift(Breakpoint* heap, Py_ssize_t size, Py_ssize_t place) noexcept nogil:
     cdef Breakpoint moving = heap[place]
     cdef Py_ssize_t child = 2 * place + 1

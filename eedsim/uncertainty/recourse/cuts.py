@@ -92,5 +92,7 @@ class ScenarioCuts:
             np.subtract.at(load.T, topology.from_bus[opened], transfer.T)
             np.add.at(load.T, topology.to_bus[opened], transfer.T)
         near = self._limits.near(found.output, load, within)
+        if given.closed is None and found.solved.all():
+            return near
         closed = True if given.closed is None else given.closed[near.scenario, near.line]
         return near.take(found.solved[near.scenario] & closed)

@@ -49,14 +49,18 @@ class Dispatcher:
                 np.empty((0, len(lower))), np.empty((0, len(market.load))), np.empty((0, 0)), np.empty(0), _NONE
             )
             self._without_cuts = self._solver(cuts, np.empty((2, 1, 0)))
-            self._without_cuts.learn(pilot, np.empty((2, len(pilot), 0)))
+            if not isinstance(self._without_cuts, QuadraticRecourse):
+                self._without_cuts.learn(pilot, np.empty((2, len(pilot), 0)))
             return
         self._limits = limits = ScenarioCuts(grid, grid.topology, far, market.shed_price)
         self._usual = self._holding(limits, _NONE, _NONE)
         intact = replace(pilot, closed=None, island=None)
         self._keys = np.unique(self._near(intact, self._relaxed(intact), _NONE, _WORTH_WATCHING).key)
-        self._usual = held, solver = self._holding(limits, self._keys, _NONE)
-        solver.learn(intact, limits.bounds(held, intact))
+        if len(self._keys):
+            self._usual = self._holding(limits, self._keys, _NONE)
+        held, solver = self._usual
+        if not isinstance(solver, QuadraticRecourse):
+            solver.learn(intact, limits.bounds(held, intact))
 
     def solve(self, given: Conditions) -> Dispatches:
         """Return each scenario's least-cost dispatch."""
@@ -164,6 +168,7 @@ def _typical(pilot: Conditions, lower: Floats, upper: Floats, topology: Topology
         None if pilot.failed is None else np.zeros(most.shape, bool),
         pilot.load_p.mean(axis=0, keepdims=True),
         None if pilot.load_q is None else pilot.load_q.mean(axis=0, keepdims=True),
+        pilot.demand.mean(keepdims=True),
         None if pilot.closed is None else np.ones_like(pilot.closed[:1]),
         None if pilot.island is None or topology is None else topology.island[np.newaxis],
     )

@@ -5,11 +5,13 @@ without the many variables for that. The answer stands if no node's price can ha
 that has none even with them goes to the interior-point method, in case rounding was at fault.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from eedsim._kernels.dual import solve_family
+from eedsim._kernels.dual import DualFamily
 from eedsim._kernels.products import product, row_sums
-from eedsim._typing import Flags, Floats
+from eedsim._typing import Floats
 from eedsim.components import Balance, DcNetwork, IslandBalance, Limits, Links, OutputSums, Ramps, Security, Units
 from eedsim.formulation import Conditions, Cuts, Dispatches, Recourse, RecourseProgramme
 
@@ -32,8 +34,6 @@ class LinearRows:
 
     Attributes:
         matrix, cost: Their columns are the offers, the added variables, what is shed and what is surplus.
-        bounds: Those of the rows at the case's own load, shape (2, 1, rows).
-        reach: A value that each row cannot pass, since the method needs finite bounds.
     """
 
     def __init__(self, model: RecourseProgramme, far: float) -> None:
@@ -50,8 +50,14 @@ class LinearRows:
         self.matrix = np.hstack([by_offer, dense[:, others]])
         self.cost = np.append(model.market.offers.objective.polynomial[:, 1], model.cost[others])
         bounds = np.array(programme.bounds())[:, np.newaxis, programme.size + model.rows]
-        self.bounds = (bounds - programme.constants()[model.rows]) * f.base
-        self.reach = 1 + far * abs(self.matrix).max(axis=1)
+        self._is_bounded = np.isfinite(bounds)
+        # The method needs finite bounds, so a missing one is put where the row cannot reach.
+        out_of_reach = np.copysign(1 + far * abs(self.matrix).max(axis=1), bounds)
+        self._bounds = np.where(self._is_bounded, (bounds - programme.constants()[model.rows]) * f.base, out_of_reach)
+
+    def bounds(self, given: Conditions) -> Floats:
+        """Return the bounds of the rows, shape (2, scenarios, rows)."""
+        return self._bounds + self._is_bounded * self.model.row_shifts(given)
 
 
 class QuadraticRecourse:
@@ -87,53 +93,60 @@ class QuadraticRecourse:
         self._mean_factor = (self._by_node * market.weights).sum(1)
         self._largest_factor = abs(self._by_node).max(1)
 
-    def learn(self, pilot: Conditions, cut_bounds: Floats) -> None:
-        """Do nothing, since the typical scenario is all that this method needs."""
-
     def solve(self, given: Conditions, cut_bounds: Floats) -> Dispatches:
         """Return each scenario's least-cost dispatch within these bounds of the cuts."""
         market = self._market
-        x, multipliers, solved = self._solve(given, cut_bounds, self._first_shed)
+        x, multipliers, steps = self._without_relief.solve(*self._bounds(given, cut_bounds, self._first_shed))
         price = -row_sums(multipliers * self._mean_factor)
         highest_price = row_sums(abs(multipliers) * self._largest_factor)
         shed = surplus = None
-        if len(again := np.flatnonzero(~(solved & (highest_price < market.shed_price)))):
-            whole, multipliers, solved[again] = self._solve(given.take(again), cut_bounds[:, again], len(self._cost))
+        if len(again := np.flatnonzero(~((steps >= 0) & (highest_price < market.shed_price)))):
+            bounds = self._bounds(given.take(again), cut_bounds[:, again], len(self._cost))
+            whole, multipliers, steps[again] = self._with_relief.solve(*bounds)
             first_surplus = self._first_shed + len(market.shed_nodes)
             x[again] = whole[:, : self._first_shed]
             shed, surplus = np.zeros((2, *given.load_p.shape))
             shed[np.ix_(again, market.shed_nodes)] = whole[:, self._first_shed : first_surplus]
             surplus[np.ix_(again, market.surplus_nodes)] = whole[:, first_surplus:]
             price[again] = market.mean_price(-product(multipliers, self._by_node))
-        taken, added, transfers = np.split(x, [len(market.offers), self._first_transfer], axis=1)
-        found = Dispatches(solved, market.offers.joined(taken), shed, surplus, price, added, transfers)
+        solved = steps >= 0
+        output = market.offers.joined(x[:, : len(market.offers)])
+        added = x[:, len(market.offers) : self._first_transfer]
+        found = Dispatches(solved, output, shed, surplus, price, added, x[:, self._first_transfer :])
         if not len(left := np.flatnonzero(~solved)):
             return found
         rest = Recourse(market, self._cuts, *self._typical).solve(given.take(left), cut_bounds[:, left])
         return Dispatches.merged([(np.arange(len(given)), found), (left, rest)], len(given))
 
-    def _solve(self, scenarios: Conditions, cut_bounds: Floats, columns: int) -> tuple[Floats, Floats, Flags]:
-        """Return the first so many variables, the rows' multipliers, and whether each scenario has a solution.
+    @cached_property
+    def _without_relief(self) -> DualFamily:
+        return self._family(self._first_shed)
 
-        The typical scenario goes first, and the others start from it.
-        """
-        model = self._model
-        offers = self._market.offers
-        reach = self._rows.reach
-        cuts = len(self._cuts.by_unit)
-        bounds = np.empty((2, 1 + len(scenarios), columns))
-        rows = np.empty((2, 1 + len(scenarios), len(self._matrix)))
-        for at, (given, of_cuts) in ((slice(1), self._typical), (slice(1, None), (scenarios, cut_bounds))):
-            bounds[0, at, : len(offers)] = offers.split(given.lower)
-            bounds[1, at, : len(offers)] = offers.split(given.upper)
-            bounds[:, at, len(offers) : self._first_transfer] = model.added_bounds(given)
-            bounds[:, at, self._first_transfer : self._first_shed] = of_cuts[..., cuts:]
-            if columns > self._first_shed:
-                bounds[0, at, self._first_shed :] = 0
-                bounds[1, at, self._first_shed :] = np.hstack(self._market.relief(given))
-            shifted = self._rows.bounds + model.row_shifts(given)
-            rows[:, at, : len(reach)] = np.where(np.isinf(shifted), np.copysign(reach, shifted), shifted)
-            rows[:, at, len(reach) :] = of_cuts[..., :cuts]
+    @cached_property
+    def _with_relief(self) -> DualFamily:
+        return self._family(len(self._cost))
+
+    def _family(self, columns: int) -> DualFamily:
+        """Return the programmes of the first so many columns."""
         matrix = np.ascontiguousarray(self._matrix[:, :columns])
-        x, multipliers, steps = solve_family(matrix, self._cost[:columns], self._curvature[:columns], *bounds, *rows)
-        return x[1:], multipliers[1:], steps[1:] >= 0
+        family = DualFamily(matrix, self._cost[:columns], self._curvature[:columns])
+        family.start_at(*self._bounds(*self._typical, columns))
+        return family
+
+    def _bounds(self, given: Conditions, cut_bounds: Floats, columns: int) -> tuple[Floats, Floats]:
+        """Return the bounds of the first so many columns, and of the rows, as a DualFamily takes them."""
+        offers = self._market.offers
+        cuts = len(self._cuts.by_unit)
+        lower, upper = given.limits
+        only_units_vary = given.blocked is None and columns == self._first_transfer
+        bounds = np.empty((2, len(lower) if only_units_vary else len(given), columns))
+        bounds[0, :, : len(offers)] = offers.split(lower)
+        bounds[1, :, : len(offers)] = offers.split(upper)
+        bounds[..., len(offers) : self._first_transfer] = self._model.added_bounds(given)
+        if self._first_shed > self._first_transfer:
+            bounds[..., self._first_transfer : self._first_shed] = cut_bounds[..., cuts:]
+        if columns > self._first_shed:
+            bounds[0, :, self._first_shed :] = 0
+            bounds[1, :, self._first_shed :] = np.hstack(self._market.relief(given))
+        rows = np.concatenate([self._rows.bounds(given), cut_bounds[..., :cuts]], axis=2)
+        return bounds, np.ascontiguousarray(rows)

@@ -32,6 +32,7 @@ _PILOT_STREAM = 2
 _PILOT_SAMPLES = 128
 _BUSES_A_BLOCK = 1 << 17  # under a load flow: under half a second, for Ctrl-C and the progress bar
 _FEWEST_ROWS = 32  # fewer would leave SIMD lanes idle
+_LONGER_BLOCKS = 4  # for own samples that are read in place, and solved in microseconds
 _MOST_SHED_PRICE = 1e8  # times the units' typical price, which would be lost in rounding beside more
 _LAST_STRETCH = 1e-3  # of a unit's range, over which its highest marginal cost is taken
 _ONE_SIGN = 0.1  # the greatest σ at which a normal error never turns a load's sign
@@ -73,6 +74,8 @@ class Redispatching(Simulation):
         self.sampler = Sampler(problem, uncertainty, np.empty(0, np.intp))
         require_flows_to_follow(system, self.sampler.failures.branches)
         _check_failing_branches(grid, self.sampler.failures.branches)
+        if not self._with_flow and not self.sampler.has_errors and samples == uncertainty.own_samples:
+            self.block_rows *= _LONGER_BLOCKS
         self.slow = self._with_flow or len(self.sampler.failures.branches) > 0
         pilot = self.sampler.draw(seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
         others = [name for name in case.fleet.curves if name != minimised]
@@ -95,8 +98,9 @@ class Redispatching(Simulation):
             raise InputError(f"redispatch reports a quantity {name!r} of its own: give the objective another name")
         self.units |= further
         limited = [grid.angle_lines, grid.lines[: len(grid.lines) * ("loading" in grid.limits)]]
-        self._lines = np.unique(np.concatenate(limited + ([grid.contingencies.lines] if grid.contingencies else [])))
-        self.line_names = tuple(case.network.branches.names[line] for line in self._lines) if case.network else ()
+        limited += [grid.contingencies.lines] if grid.contingencies else []
+        self._lines = np.bincount(np.concatenate(limited)).nonzero()[0]
+        self.line_names = tuple(np.array(case.network.branches.names, object)[self._lines]) if case.network else ()
 
     def judge(self, schedule: None, scenarios: Scenarios) -> Judgement:
         given = self._conditions(scenarios)
@@ -104,13 +108,13 @@ class Redispatching(Simulation):
         nothing = np.zeros(len(scenarios))
         shed, surplus = (nothing if part is None else row_sums(part) for part in (found.shed, found.surplus))
         objectives = running_values(self._reported, found.output, State(nothing), scenarios)
-        supply = row_sums(found.output)
         schedules = self._model.schedules(found) if self._has_additions else None
         if schedules is not None:
             objectives += self._reported.added_by(schedules.system, schedules)
-            supply += np.ravel(schedules.other_supply())
-        demand = scenarios.demand + self._model.f.grid.fixed_demand
-        loss = [supply + shed - surplus - demand] if self.problem.losses != "none" else []
+        loss = []
+        if self.problem.losses != "none":
+            supply = row_sums(found.output) + (0 if schedules is None else np.ravel(schedules.other_supply()))
+            loss = [supply + shed - surplus - (scenarios.demand + self._model.f.grid.fixed_demand)]
         curtailed = nothing
         if scenarios.available is not None:
             curtailed = row_sums(np.where(np.isfinite(scenarios.available), given.upper - found.output, 0))
@@ -118,18 +122,22 @@ class Redispatching(Simulation):
         values = np.column_stack([objectives, *loss, shed, surplus, curtailed, found.price * self._scale])
         valid = found.solved & np.isfinite(row_sums(values))
         events: dict[str, Any] = {"loss_of_load": np.count_nonzero(shed[valid])}
-        binding = None
         if found.binding is not None and len(self._lines):
-            binding = found.binding if len(self._lines) == found.binding.shape[1] else found.binding[:, self._lines]
-            binding[~valid] = False
-            at = np.flatnonzero(binding) % len(self._lines)
-            events |= {"binding": np.bincount(at, minlength=len(self._lines)), "any_binding": binding.any(axis=1).sum()}
-        return Judgement(values, valid, events, lambda: self._stored(found, schedules, valid, binding))
+            events |= self._count_binding(found.binding, valid)
+        return Judgement(values, valid, events, lambda: self._stored(found, schedules, valid))
 
     def pilot_optima(self) -> Optima:
         """Return the least cost of each pilot sample, on the scale of the objective."""
         found = self._dispatcher.solve(self._pilot)
         return Optima(np.where(found.solved, self._model.objective(found) * self._scale, 0), found.output)
+
+    def _count_binding(self, binding: Flags, valid: Flags) -> dict[str, Any]:
+        """Return in how many valid samples each limited line is at a limit, and in how many any is."""
+        binding[~valid] = False
+        counts = np.zeros(binding.shape[1], np.int64)
+        ever = binding.any(axis=0)
+        counts[ever] = binding[:, ever].sum(axis=0)
+        return {"binding": counts[self._lines], "any_binding": binding[:, ever].any(axis=1).sum()}
 
     def _conditions(self, scenarios: Scenarios) -> Conditions:
         topology = self._topology
@@ -139,7 +147,7 @@ class Redispatching(Simulation):
         if scenarios.failed is not None:
             lower, upper = np.where(scenarios.failed, 0, lower), np.where(scenarios.failed, 0, upper)
         if topology is None:
-            return Conditions(lower, upper, scenarios.failed, scenarios.demand.reshape(rows, 1), None)
+            return Conditions(lower, upper, scenarios.failed, scenarios.demand.reshape(rows, 1), None, scenarios.demand)
         buses = topology.network.buses
         closed = None
         island = None
@@ -150,7 +158,7 @@ class Redispatching(Simulation):
         if scenarios.branches_out is not None and self._sees_branches:
             closed = ~branch_flags(scenarios.branches_out, len(topology.from_bus))
             island = _islands(topology, scenarios.branches_out)
-        return Conditions(lower, upper, scenarios.failed, load_p, load_q, closed, island)
+        return Conditions(lower, upper, scenarios.failed, load_p, load_q, scenarios.demand, closed, island)
 
     def _market(self, curves: SupplyCurves, offers: Offers, shed_cost: float) -> Market:
         if shed_cost > _MOST_SHED_PRICE * offers.scale:
@@ -169,7 +177,7 @@ class Redispatching(Simulation):
         own = self.uncertainty.load_p
         seen = [loads]
         if own is not None:
-            extremes = own.min(axis=0), own.max(axis=0)
+            extremes = self.uncertainty._load_extremes
             seen += [end * (topology.live if own.ndim == 2 else loads * loads.sum()) for end in extremes]
         seen += [-load * (self.uncertainty.load > _ONE_SIGN) for load in seen]
         fixed = np.maximum(-topology.fixed_load, 0)
@@ -180,9 +188,7 @@ class Redispatching(Simulation):
         weights = weights / weights.sum()
         return Market(curves, offers, shed_price, loads, fixed, topology.unit_bus, weights, shed_nodes, surplus_nodes)
 
-    def _stored(
-        self, found: Dispatches, schedules: Schedules | None, valid: Flags, binding: Flags | None
-    ) -> dict[str, Any]:
+    def _stored(self, found: Dispatches, schedules: Schedules | None, valid: Flags) -> dict[str, Any]:
         """Return what a SampleFile keeps of the dispatches."""
         columns = {"gen_p": found.output}
         if schedules is not None:
@@ -193,7 +199,9 @@ class Redispatching(Simulation):
         if found.setpoints is not None:
             columns |= {"voltage": found.setpoints[:, 0], "gen_q": found.setpoints[:, 1]}
         stored: dict[str, Any] = {name: np.where(valid[:, np.newaxis], own, np.nan) for name, own in columns.items()}
-        return stored | ({} if binding is None else {"binding": binding})
+        if found.binding is not None and len(self._lines):
+            stored["binding"] = found.binding[:, self._lines]
+        return stored
 
 
 def _problem_in_a_sample(problem: Problem) -> Problem:
@@ -267,6 +275,8 @@ def _with_room_for_samples(problem: Problem, uncertainty: Uncertainty, seed: int
     def optima_of(wider: Problem) -> Optima:
         return quietly(lambda: Redispatching(wider, uncertainty, 1, seed, False, shed_cost=shed_cost)).pilot_optima()
 
+    if not parts_of(problem).ranges.unlimited.any():
+        return problem
     own = uncertainty.load_p
     load = parts_of(problem).horizon.load_p
     load = own if own is not None else np.array([problem.case.demand]) if load is None else load

@@ -63,8 +63,13 @@ def test_an_awkward_network_with_limits_on_sums(contingencies, tmp_path):
 @pytest.mark.parametrize("method", ["active set", "interior point"])
 def test_failed_branches_with_phase_shifters_islands_and_a_jumper(method, tmp_path, monkeypatch):
     if method == "interior point":  # it takes whatever the other fails at
-        solve = quadratic.solve_family
-        monkeypatch.setattr(quadratic, "solve_family", lambda *given: (*solve(*given)[:2], np.full(len(given[3]), -1)))
+
+        class Failing(quadratic.DualFamily):
+            def solve(self, columns, rows):
+                x, multipliers, steps = super().solve(columns, rows)
+                return x, multipliers, np.full_like(steps, -1)
+
+        monkeypatch.setattr(quadratic, "DualFamily", Failing)
     case = without_shunts(awkward_case())
     reactance = np.where(np.arange(12) == 2, 1e-5, case.network.branches.reactance)
     network = case.network.replace(branches=case.network.branches.replace(reactance=reactance))
