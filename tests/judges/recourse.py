@@ -126,25 +126,22 @@ def cost_at(problem, output, running):
 
 
 def by_slsqp_with_kron(problem, sample, shed_cost=SHED_COST):
+    """Outputs are in 100 MW. What is shed and surplus is in MW, since SLSQP stalls on slopes that differ too much."""
     kron, network = problem.case.kron, problem.case.network
     ggdf = eed.Ggdf(network) if problem.security == "ggdf" else None
 
     def shortfall(x):
         p = 100 * x[:-2]
         loss = p @ kron.quadratic @ p + kron.linear @ p + kron.const if problem.losses == "kron" else 0
-        return (sample.demand + loss) / 100 - x[:-1].sum() + x[-1]
+        return (sample.demand + loss - p.sum() - x[-2] + x[-1]) / 100
 
     def room(x):
         return (1 - (ggdf.flows(100 * x[:-2])[0] / network.branches.rating) ** 2) if ggdf else 1.0
 
-    bounds = (
-        np.array(
-            [[*sample.lower, 0, 0], [*sample.upper, max(sample.demand, 0), sample.lower.sum() - min(sample.demand, 0)]]
-        ).T
-        / 100
-    )
+    relief = [max(sample.demand, 0), sample.lower.sum() - min(sample.demand, 0)]
+    bounds = np.array([[*sample.lower / 100, 0, 0], [*sample.upper / 100, *relief]]).T
     found = minimize(
-        lambda x: (cost_at(problem, 100 * x[:-2], sample.running) + 100 * shed_cost * x[-2:].sum()) / 1e3,
+        lambda x: (cost_at(problem, 100 * x[:-2], sample.running) + shed_cost * x[-2:].sum()) / 1e3,
         np.append(bounds[:-2].mean(axis=1), [0, 0]),
         method="SLSQP",
         jac="3-point",
