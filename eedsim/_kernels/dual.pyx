@@ -68,8 +68,3 @@ cdef class DualFamily:
                 steps[i] = method.solve()
                 method.write(&x[i, 0], &multipliers[i, 0])
         return found
-
-
-def solve_family(matrix, cost, curvature, lower, upper, row_lower, row_upper):
-    """Solve a few programmes from λ = 0. The bounds have one row for each."""
-    return DualFamily(matrix, cost, curvature).solve(np.array([lower, upper]), np.array([row_lower, row_upper]))

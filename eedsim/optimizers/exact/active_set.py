@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eedsim._kernels.dual import solve_family
+from eedsim._kernels.dual import DualFamily
 from eedsim._kernels.products import product
 from eedsim._typing import Floats
 from eedsim.components import BROKEN, Balance, DcNetwork, LineLimits, Ramps, Security, Units
@@ -81,12 +81,12 @@ class ActiveSetSolver(LocalSolver):
         unit = curves.units[segments.unit]
         _, slope, curvature = weight * segments.at(segments.reach[1], segments.ends[0])[:, 0]
         width = segments.ends[1:] - segments.ends[0]
-        box = np.zeros(width.shape), width
+        box = np.array([np.zeros(width.shape), width])
         matrix = np.ones((1, len(unit)))
         bounds = np.full((2, 1, 1), horizon.demand[0] - least.sum())
         held = set[int]()
         while len(held) <= _MOST_ROWS:
-            x, multipliers, steps = solve_family(matrix, slope, np.maximum(curvature, 0), *box, *bounds)
+            x, multipliers, steps = DualFamily(matrix, slope, np.maximum(curvature, 0)).solve(box, bounds)
             if steps[0] < 0:
                 break
             self._steps += int(steps[0])
