@@ -129,24 +129,28 @@ def copy_with_extremes(const double[:, ::1] values not None):
     copy = np.empty((values.shape[0], values.shape[1]))
     extremes = np.array([values[0], values[0], np.zeros(values.shape[1])])
     cdef double[:, ::1] out = copy, found = extremes
-    cdef Py_ssize_t row
+    cdef Py_ssize_t group, k, rows = values.shape[0], columns = values.shape[1]
+    cdef const double* own[4]
     with nogil:
-        for row in range(values.shape[0]):
-            copy_row(&values[row, 0], &out[row, 0], &found[0, 0], &found[1, 0], &found[2, 0], values.shape[1])
+        for group in range((rows + 3) // 4):
+            memcpy(&out[4 * group, 0], &values[4 * group, 0], min(4, rows - 4 * group) * columns * sizeof(double))
+            for k in range(4):
+                own[k] = &values[min(4 * group + k, rows - 1), 0]
+            widen(&found[0, 0], &found[1, 0], &found[2, 0], own, columns)
     return copy, extremes[:2] + extremes[2]
 
 
-cdef inline void copy_row(
-    const double* row, unaliased copy, unaliased least, unaliased most, unaliased checksum, Py_ssize_t size
+cdef inline void widen(
+    unaliased least, unaliased most, unaliased checksum, const double** rows, Py_ssize_t columns
 ) noexcept nogil:
-    cdef Py_ssize_t column
-    cdef double value
-    for column in range(size):
-        value = row[column]
-        copy[column] = value
-        least[column] = min(least[column], value)
-        most[column] = max(most[column], value)
-        checksum[column] += value * 0
+    """Take in four rows at once, which spares most writes."""
+    cdef Py_ssize_t i
+    cdef double a, b, c, d
+    for i in range(columns):
+        a, b, c, d = rows[0][i], rows[1][i], rows[2][i], rows[3][i]
+        least[i] = min(least[i], min(min(a, b), min(c, d)))
+        most[i] = max(most[i], max(max(a, b), max(c, d)))
+        checksum[i] += (a * 0 + b * 0) + (c * 0 + d * 0)
 
 
 def mean_and_sd(const double[:, :, ::1] values not None, const unsigned char[:, ::1] valid not None):
