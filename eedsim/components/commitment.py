@@ -70,6 +70,7 @@ class Commitment(Component):
             _whole_periods(np.concatenate([[], *(own[1:, 0] for own in steps)]), hours),
             np.concatenate([[], *(np.diff(own[:, 1]) for own in steps)]),
         )
+        self._first = 0  # the number of its first period, for messages
         self.min_up = _whole_periods(fleet.min_up[switched], hours)
         self.min_down = _whole_periods(fleet.min_down[switched], hours)
         was_idle = (fleet.p_previous == 0) | ((fleet.p_previous < 0) & (fleet.p_min >= 0))
@@ -189,7 +190,10 @@ class Commitment(Component):
 
     def window(self, periods: slice, past: Schedules | None) -> Component:
         part = self._with(
-            _present=self._present[periods], _given=self._given[periods], forced_out=self.forced_out[periods]
+            _first=self._first + periods.start,
+            _present=self._present[periods],
+            _given=self._given[periods],
+            forced_out=self.forced_out[periods],
         )
         if past is not None:
             on = self._on(past)
@@ -223,13 +227,15 @@ class Commitment(Component):
         stops = self.held_off & ~self.forced_out & (self.changes(self.held_on) < 0)
         starts = self.held_on & (self.changes(~self.held_off) > 0)
         for broken, words in (
+            (self.held_on & self.held_off, "contradicts its must_run or its minimum times"),
             (stops & (longest_runs < self.min_up), "stops it before its minimum up time"),
             (starts & (longest_rests < self.min_down), "starts it before its minimum down time"),
-            (self.held_on & self.held_off, "contradicts its must_run or its minimum times"),
         ):
             for when, place in np.argwhere(broken)[:1]:
                 name = self._fleet.names[self.units[place]]
-                raise InfeasibleError(f"period {when}: the commitment that is given for unit {name} {words}")
+                raise InfeasibleError(
+                    f"period {self._first + when}: the commitment that is given for unit {name} {words}"
+                )
 
     def _add_start_steps(self, f: Formulation, start: Indices, stop: Indices) -> None:
         unit, periods_off, extra_cost = self.start_steps

@@ -215,17 +215,9 @@ class Stores(Component):
         given_out = schedules["storage"]
         spill = self._spilled(schedules)
         level = self.levels(schedules)[:, 0]
-        last = np.where(np.isnan(self.initial), level, self.final)
-        ranges = [(np.fmax(last, self.min_level[-1]), np.fmin(last, self.max_level[-1]))]
-        most_gained = self.hours * (self.inflow + self.charge_efficiency * self.charge_power)
-        most_lost = self.hours * self.power / self.discharge_efficiency
-        for period in range(len(self.inflow) - 1, 0, -1):
-            allowed = self.min_level[period - 1], self.max_level[period - 1]
-            lowest = (ranges[-1][0] - most_gained[period]) / self.kept[period]
-            highest = (ranges[-1][1] + most_lost[period]) / self.kept[period]
-            ranges.append((lowest.clip(*allowed), highest.clip(*allowed)))
+        ranges = self._reaching(np.where(np.isnan(self.initial), level, self.final))
         wanted = self._drained(given_out)
-        for period, (hours, inflow, reachable) in enumerate(zip(self.hours, self.inflow, ranges[::-1], strict=True)):
+        for period, (hours, inflow, reachable) in enumerate(zip(self.hours, self.inflow, ranges, strict=True)):
             unused = self.kept[period] * level + hours * inflow
             level = (unused - hours * (wanted[:, period] + spill[:, period])).clip(*reachable)
             spill[:, period] = ((unused - level) / hours - wanted[:, period]).clip(0, inflow)
@@ -253,14 +245,24 @@ class Stores(Component):
         """Return the stores over some periods. A cyclic one is taken to begin and end the whole horizon half full."""
         if len(self.inflow[periods]) == len(self.inflow):
             return self
-        cyclic = np.isnan(self.initial)
-        initial = np.where(cyclic, (self.min_level[-1] + self.max_level[-1]) / 2, self.initial)
-        final = np.where(cyclic, initial, self.final) if periods.stop == len(self.inflow) else self.final * np.nan
+        initial, final = self._ends()
+        if periods.stop < len(self.inflow):
+            final = final * np.nan
         if past is not None:
             so_far = self._over(slice(periods.start), initial=initial)
             initial = so_far.levels(past)[0, -1].clip(so_far.min_level[-1], so_far.max_level[-1])
-        plain = self._plain and bool(np.isnan(final).all())
+        narrowed = (self.min_level[periods] > 0) | (self.max_level[periods] < self.energy)
+        plain = self._plain and bool(np.isnan(final).all()) and not narrowed.any()
         return self._over(periods, initial=initial, final=final, _plain=plain)
+
+    def for_windows(self) -> Self:
+        """Return the stores as windows need them that each see only some of the periods.
+
+        A cyclic one begins and ends half full, and each level is kept to those from which the end can be reached.
+        """
+        initial, final = self._ends()
+        lowest, highest = np.swapaxes(self._reaching(final), 0, 1)
+        return self._with(initial=initial, final=final, min_level=lowest, max_level=highest)
 
     def ending_anywhere(self) -> Self:
         return self._with(final=self.final * np.nan)
@@ -274,6 +276,24 @@ class Stores(Component):
         is_free = np.isnan(self.final) & ~np.isnan(self.initial) & (periods.stop == len(self.inflow))
         final = np.where(is_free, np.nan, levels[periods.stop])
         return self._over(periods, initial=levels[periods.start], final=final, _plain=False)
+
+    def _ends(self) -> tuple[Floats, Floats]:
+        """Return the initial and the final levels, with a cyclic store half full at both."""
+        cyclic = np.isnan(self.initial)
+        half = (self.min_level[-1] + self.max_level[-1]) / 2
+        return np.where(cyclic, half, self.initial), np.where(cyclic, half, self.final)
+
+    def _reaching(self, last: Floats) -> list[tuple[Floats, Floats]]:
+        """Return for each period the lowest and highest level from which the last can be reached. NaN is any."""
+        ranges = [(np.fmax(last, self.min_level[-1]), np.fmin(last, self.max_level[-1]))]
+        most_gained = self.hours * (self.inflow + self.charge_efficiency * self.charge_power)
+        most_lost = self.hours * self.power / self.discharge_efficiency
+        for period in range(len(self.inflow) - 1, 0, -1):
+            allowed = self.min_level[period - 1], self.max_level[period - 1]
+            lowest = (ranges[-1][0] - most_gained[period]) / self.kept[period]
+            highest = (ranges[-1][1] + most_lost[period]) / self.kept[period]
+            ranges.append((lowest.clip(*allowed), highest.clip(*allowed)))
+        return ranges[::-1]
 
     def _drained(self, given_out: Floats) -> Floats:
         return np.where(given_out > 0, given_out / self.discharge_efficiency, given_out * self.charge_efficiency)

@@ -8,6 +8,7 @@ import gc
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,17 +137,17 @@ class Roller:
         Raises:
             InfeasibleError: If a window has no schedule. Its `done` has the periods before that.
         """
-        while done < self._periods:
-            began = done
-            for shedding in (False, True) if self._pace.gap is None else ():
-                for progress in self._by_engine(done, shedding=shedding) if done == began else ():
+        try:
+            while done < self._periods:
+                for progress in self._stretch(done):
                     done = progress.done
                     yield progress
-            if done == began:
-                progress = self._as_a_problem(done)
-                done = progress.done
-                yield progress
-            gc.collect(1)  # a model is few objects with large arrays, so Python would let many pile up
+                gc.collect(1)  # a model is few objects with large arrays, so Python would let many pile up
+        except InfeasibleError as error:
+            error.args = (f"the window from {self._parts.horizon.name_of(done)} has no schedule: {error}",)
+            error.dispatch = None
+            error.done = self._front_of(done) if done else None
+            raise
 
     def schedule(self, periods: int) -> Schedules:
         """Return the first so many periods."""
@@ -155,6 +156,16 @@ class Roller:
             system = system.window(slice(periods))
         # A layout that the system kept would keep the system too, and each is as large as the periods so far.
         return Layout(system).split(self.rows[:periods].reshape(1, -1))
+
+    def _stretch(self, first: int) -> Iterator[Progress]:
+        """Roll one window or more, in the quickest way that finds a schedule for the first."""
+        for shedding in (False, True) if self._pace.gap is None else ():
+            windows = self._by_engine(first, shedding=shedding)
+            if (progress := next(windows, None)) is not None:
+                yield progress
+                yield from windows
+                return
+        yield self._as_a_problem(first)
 
     def _by_engine(self, first: int, *, shedding: bool) -> Iterator[Progress]:
         """Roll a stretch, up to the first window that the engine finds no schedule for."""
@@ -191,14 +202,8 @@ class Roller:
     def _as_a_problem(self, first: int) -> Progress:
         pace = self._pace
         end = min(first + pace.window + pace.lookahead, self._periods)
-        try:
-            window = self._window(first, 1)
-            result = self.solved(window)
-        except InfeasibleError as error:
-            error.args = (f"the window from {self._parts.horizon.name_of(first)} has no schedule: {error}",)
-            error.dispatch = None
-            error.done = self._front_of(first) if first else None
-            raise
+        window = self._window(first, 1)
+        result = self.solved(window)
         kept = end if end == self._periods else first + pace.window
         self.rows[first:kept] = search_rows(window, result).reshape(end - first, -1)[: kept - first]
         return Progress(kept, True, float(result.front.details.get("gap", [np.nan])[0]))
@@ -222,12 +227,21 @@ class Roller:
         names: dict[str, Any] = {"objective_names": objectives.names, "objective_units": self._problem.objective_units}
         return Front(objectives.totals(done), dispatch, controls=controls, **names)
 
+    @cached_property
+    def _rolled_system(self) -> System:
+        """The whole system, with stores whose ends do not depend on periods that a window cannot see."""
+        system = self._parts.system
+        if self._pace.window + self._pace.lookahead >= self._periods or system.find(Stores) is None:
+            return system
+        components = (part.for_windows() if isinstance(part, Stores) else part for part in system)
+        return System(system.grid, system.horizon, system.curves, components)
+
     def _window(self, first: int, count: int) -> Problem:
         """Return the problem of so many windows, with one objective and all the prices that steer it."""
         window, lookahead = self._pace[:2]
         periods = slice(first, min(first + count * window + lookahead, self._periods))
         past = self.schedule(first) if first else None
-        return self.steered(self._parts.system.window(periods, past), first + window + lookahead, past)
+        return self.steered(self._rolled_system.window(periods, past), first + window + lookahead, past)
 
     def steered(self, system: System, first_end: int, past: Schedules | None) -> Problem:
         """Return the problem of a system over some of the periods, whose first window ends before `first_end`."""

@@ -99,6 +99,35 @@ def test_a_large_store_ends_where_it_must(levels):
     assert cost_of(eed.RollingHorizon().run(days)) < 1.02 * eed.solve(days, points=1).front.objectives[0, 0]
 
 
+@pytest.mark.parametrize("days", [2, 7])
+def test_a_cyclic_store_closes_its_cycle_where_one_stretch_holds_all_the_windows(days):
+    problem = days_of(days, storage=[eed.Storage(power=40, energy=30, efficiency=0.9)])
+    assert (
+        cost_of(eed.RollingHorizon().run(problem))
+        < 1.01 * eed.solve(problem, points=1, gap=0.01).front.objectives[0, 0]
+    )
+
+
+@pytest.mark.parametrize("commitment", [False, True])
+def test_a_final_level_is_kept_within_reach_though_shedding_makes_the_energy_worth_more(commitment):
+    store = eed.Storage(power=50, charge_power=2, energy=100, initial=100, final=100)
+    load = np.where(np.arange(24) == 14, 600.0, 250.0)
+    problem = eed.load_schedule(pd.DataFrame(UNITS), load=load, storage=[store], shed_cost=5000, commitment=commitment)
+    result = eed.RollingHorizon(window=4, lookahead=2).run(problem)
+    assert problem.check(result.front).feasible
+    assert result.front.controls["storage"][0, 14, 0] == pytest.approx(2 * 9)
+
+
+def test_a_window_that_cannot_follow_a_given_commitment_names_the_period_and_keeps_what_was_done():
+    given = np.full((24, 4), np.nan)
+    given[9, 0] = 1
+    load = np.where(np.arange(24) == 5, 40.0, 200.0)
+    problem = eed.load_schedule(pd.DataFrame(UNITS), load=load, commitment=given)
+    with pytest.raises(eed.InfeasibleError, match=r"window from period 6 .* period 9: the commitment") as raised:
+        eed.RollingHorizon(window=6, lookahead=0).run(problem)
+    assert raised.value.done.dispatch.shape == (1, 6, 4)
+
+
 def test_the_points_of_a_front_do_not_depend_on_the_threads():
     one, two = (eed.RollingHorizon(points=4, threads=threads).run(days_of(4)).front for threads in (1, 2))
     assert np.array_equal(one.dispatch, two.dispatch)
