@@ -172,7 +172,7 @@ def test_columns_that_change_nothing_stop_nothing(columns):
 def test_a_unit_with_no_outage_rate_never_fails_and_is_named(cell):
     case, notices = noticed(case_of, {"FOR": [0.05, cell]})
     assert (case.fleet.outage_rate.tolist(), case.unread) == ([0.05, 0], ())
-    assert "unit 2, which is taken never to fail" in notices
+    assert "row 2 has no outage rate" in notices
 
 
 def test_an_availability_may_be_a_derating_so_the_user_says_that_it_is_not():

@@ -9,7 +9,6 @@ import numpy as np
 from eedsim._checks import abridged
 from eedsim._typing import Floats
 from eedsim.errors import notify
-from eedsim.io.files import quoted
 from eedsim.io.tables.numbers import NOT_KNOWN
 from eedsim.io.tables.sheet import Column
 from eedsim.io.tables.units.quantities import Quantities
@@ -62,11 +61,11 @@ def check_units_without_rate(table: Quantities, rates: list[Any]) -> None:
     lacking = [row for row in lacking if not (table.case and table.case.fleet.outage_rate[row])]
     for row, column in product(lacking, columns):
         if column.cells[row].lower() in NOT_KNOWN or column.numbers[row] > 0:
-            found = f"line {sheet.body.lines[row]} has {quoted(column.cells[row])} under {column.title}"
-            raise sheet.refusal(f"{found}, and so no outage rate. Give one, or 0 if the unit never fails", columns)
+            reason = "that leaves the outage rate unknown. Give one, or 0 if the unit never fails"
+            raise sheet.refusal(str(column.body.error(row, 0, column.title, reason)), columns)
     if lacking and columns:
-        units = abridged([row + 1 for row in lacking])
-        notify(f"{sheet.source}: no outage rate is given for unit {units}, which is taken never to fail")
+        rows = abridged([row + 1 for row in lacking])
+        notify(f"{sheet.source}: row {rows} has no outage rate, and a unit without one is taken never to fail")
 
 
 def _period(column: Column) -> float | None:
