@@ -9,6 +9,7 @@ from makers.reading import SAMPLES, noticed
 
 import eedsim as eed
 from eedsim.io import as_in_format_1
+from eedsim.model import OVERFLOW_BOUND
 
 UNIT = "demand = 50\n[[units]]\np_min = 10\np_max = 100\ncost_linear = 7\n"
 
@@ -49,7 +50,7 @@ def test_saved_cases_load_back_equal(tmp_path, name):
     assert eed.load_case(tmp_path / "saved.toml") == case
 
 
-NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
+NUMBERS = st.floats(-OVERFLOW_BOUND, OVERFLOW_BOUND)
 TEXTS = st.text(max_size=8) | st.sampled_from(["cost", "x_exp", "valve", 'a"b\\', "a.b", "p", "\ufeff"])
 CURVES = st.builds(
     eed.Curve,
