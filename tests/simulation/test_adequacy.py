@@ -153,6 +153,9 @@ def test_a_link_whose_minimum_cannot_be_met_is_reported():
         risk = eed.adequacy(problem, samples=40, seed=5)
     years = Years(problem, eed.Uncertainty(outages=True), 5)
     assert 40 > risk.diverged >= sum(years.draw(sample).failed[:, 5].any() for sample in range(40)) > 0
+    assert risk.mean["loss_hours"] > 0
+    assert risk.loss_probability.sum() * problem.hours == pytest.approx(risk.mean["loss_hours"])
+    assert risk.event_frequency.sum() == pytest.approx(risk.mean["loss_events"])
 
 
 def test_what_is_not_covered_is_refused_by_name():

@@ -70,7 +70,7 @@ class Outcome(NamedTuple):
     Attributes:
         indices: Shape (years, the system and then each area, INDICES).
         solved: False for a year with a period in which not even shedding holds the limits.
-        by_period, by_length: How many years have a loss in each period, and how many events last each number of them.
+        by_period, by_length: In the solved years, the losses in each period, and the events of each length in periods.
     """
 
     indices: Floats
@@ -121,9 +121,12 @@ class Shortages:
         for weather in np.unique(weathers).tolist():
             rows = weathers == weather
             prepared = self._prepared(weather) if self._differs else self._shared.get(weather, self._prepared)
-            found = Outcome(*shortages(layout, *prepared, self._elements, samples[rows].astype(np.uint64)))
+            own = samples[rows].astype(np.uint64)
+            found = Outcome(*shortages(layout, *prepared, self._elements, own))
             outcome.indices[rows] = found.indices
             outcome.solved[rows] = found.solved
+            if not found.solved.all():  # the kernel has counted the other years up to where they stopped
+                found = Outcome(*shortages(layout, *prepared, self._elements, own[found.solved]))
             outcome.by_period[:] += found.by_period
             outcome.by_length[:] += found.by_length
         return outcome

@@ -55,12 +55,13 @@ class AdequacyResult(Indices):
         super().__init__(samples, seed, whole)
         self.by_area = {area: Indices(samples, seed, part) for area, part in zip(areas, parts, strict=True)}
         events = gathered.counts.events
-        self.loss_probability = events["by_period"] / samples
+        solved = gathered.moments.count or np.nan
+        self.loss_probability = events["by_period"] / solved
         self.loss_map = np.zeros((12, 24))
         np.add.at(self.loss_map, months_and_hours(problem), self.loss_probability * problem.hours)
         lengths = np.flatnonzero(events["by_length"])
         self.event_hours = lengths * problem.hours
-        self.event_frequency = events["by_length"][lengths] / samples
+        self.event_frequency = events["by_length"][lengths] / solved
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} {self.mean[name]:.5g} ± {self.mean_error[name]:.2g}" for name in INDICES)

@@ -36,7 +36,8 @@ class Assessment(YearSimulation):
 
     def judge(self, schedule: None, scenarios: Integers) -> Judgement:
         indices, solved, by_period, by_length = self._shortages.run(scenarios)
-        events = {"by_period": by_period, "by_length": by_length, "loss": np.count_nonzero(indices[:, 0, UNSERVED])}
+        with_loss = np.count_nonzero(indices[solved, 0, UNSERVED])
+        events = {"by_period": by_period, "by_length": by_length, "loss": with_loss}
         return Judgement(indices.reshape(len(scenarios), -1), solved, events, dict)
 
 
