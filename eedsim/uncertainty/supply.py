@@ -1,6 +1,6 @@
 """Draws what the units and the branches can do in each scenario: wind, sun and forced outages."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from eedsim._checks import abridged
 from eedsim._labels import place_of
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError, notify
-from eedsim.model import Case, refuse_unread
+from eedsim.model import Case, Fleet, refuse_unread
 from eedsim.uncertainty.correlation import Correlation
 from eedsim.uncertainty.uncertainty import Uncertainty, fitted
 
@@ -39,12 +39,7 @@ class Availability:
             unit: np.where(np.isnan(site), np.inf, site) for unit, site in sites.items() if isinstance(site, np.ndarray)
         }
         self._drawn = {unit: site for unit, site in sites.items() if not isinstance(site, np.ndarray)}
-        for unit in self._drawn:
-            if not 0 <= self._capacity[unit] < np.inf:
-                raise InputError(
-                    f"the availability of {fleet.names[unit]} is a share of its p_max, which is "
-                    f"{self._capacity[unit]:g} MW; allowed: a finite p_max of 0 or more"
-                )
+        require_capacities(fleet, self._drawn)
         if idle := [fleet.names[unit] for unit in sites if not fleet.in_service[unit]]:
             notify(f"availability is given for {abridged(idle)}, out of service, and has no effect there")
         drawn = np.flatnonzero([unit in self._drawn for unit in sites])
@@ -117,6 +112,16 @@ class Failures:
             listed = np.full((len(uniforms), place.max(initial=0) + 1), -1)
             listed[rows, place] = self.branches[columns]
         return failed, listed
+
+
+def require_capacities(fleet: Fleet, drawn: Iterable[int]) -> None:
+    """Raise InputError unless each of these units has a p_max of which a share can be drawn."""
+    for unit in drawn:
+        if not 0 <= fleet.p_max[unit] < np.inf:
+            raise InputError(
+                f"the availability of {fleet.names[unit]} is a share of its p_max, which is "
+                f"{fleet.p_max[unit]:g} MW; allowed: a finite p_max of 0 or more"
+            )
 
 
 def units_named(labels: list[str], names: tuple[str, ...]) -> list[int]:

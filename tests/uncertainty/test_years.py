@@ -166,3 +166,11 @@ def test_repair_times_are_stored(tmp_path, suffix):
     path = tmp_path / f"stored{suffix}"
     (problem.case if suffix == ".toml" else eed.solve(problem, points=1)).save(path)
     assert (eed.load_case(path) if suffix == ".toml" else eed.load_result(path).problem.case) == problem.case
+
+
+def test_an_error_for_all_series_does_not_pass_over_one_that_only_a_later_year_has():
+    own = [{"available": {"W": np.full(4, 30.0)}}, {"available": {"A": np.full(4, 60.0)}}]
+    years = Years(schedule(4), eed.Uncertainty(years=own, availability_error=0.1), 1)
+    assert years.draw(0).available[:, 2].std() > 0
+    with pytest.raises(eed.InputError, match="unit A has a series of availability in year 1 but none in year 0"):
+        years.draw(1)

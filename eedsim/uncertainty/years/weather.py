@@ -13,7 +13,7 @@ from eedsim._typing import Floats
 from eedsim.components import by_unit
 from eedsim.errors import InputError
 from eedsim.problem import ScheduleProblem, checked_by_unit, checked_load, horizon_of, in_periods
-from eedsim.uncertainty.supply import BELOW_ONE, units_named
+from eedsim.uncertainty.supply import BELOW_ONE, require_capacities, units_named
 from eedsim.uncertainty.uncertainty import Uncertainty, fitted
 from eedsim.uncertainty.years.kept import Kept
 from eedsim.uncertainty.years.streams import Errors, stream_keys
@@ -54,11 +54,7 @@ class Weather:
         sites = dict(zip(units_named(list(given), fleet.names), given.values(), strict=True))
         self._own = {fleet.names[unit]: site for unit, site in sites.items() if isinstance(site, np.ndarray)}
         self._drawn = {unit: site for unit, site in sites.items() if not isinstance(site, np.ndarray)}
-        for unit in self._drawn:
-            if not 0 <= fleet.p_max[unit] < np.inf:
-                raise InputError(
-                    f"the availability of {fleet.names[unit]} is a share of its p_max, which is not finite"
-                )
+        require_capacities(fleet, self._drawn)
         self._check_shapes()
         self.own_samples = uncertainty.own_samples or 1
         self._kept = Kept[Series](_KEPT_VALUES // (problem.periods * (len(fleet) + len(buses))))
@@ -79,7 +75,7 @@ class Weather:
 
         problem = self._problem
         p_max = problem.case.fleet.p_max
-        load, available = self._kept.get(sample % self.own_samples, self._read)
+        load, available = self._kept.get(sample % self.own_samples, self._read_with_errors)
         available = available.copy() if self.draws_sites else available
         if self.draws_load:
             by_bus = horizon_of(problem.case, load, problem.hours).load_p
@@ -94,6 +90,20 @@ class Weather:
                 forecast = np.minimum(available[:, unit], p_max[unit])
                 available[:, unit] = (forecast * (1 + self._site_sigma[unit] * errors)).clip(0, p_max[unit])
         return Series(load, available)
+
+    def _read_with_errors(self, number: int) -> Series:
+        """Read an own sample, and raise InputError if it has a series that an error for all would pass over."""
+        series = self._read(number)
+        given = self._uncertainty.availability_error
+        if given and not isinstance(given, Mapping):
+            fleet = self._problem.case.fleet
+            has_series = ~np.isnan(series.available).all(axis=0) & fleet.in_service
+            for unit in np.setdiff1d(np.flatnonzero(has_series), self._sites):
+                raise InputError(
+                    f"unit {fleet.names[unit]} has a series of availability in year {number} but none in year 0, which "
+                    "decides the units that availability_error is for: give it one there too, or in the schedule"
+                )
+        return series
 
     def _read(self, number: int) -> Series:
         """Return the schedule's series with those of an own sample in their place."""
