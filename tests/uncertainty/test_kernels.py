@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eedsim._kernels.products import excess, row_sums
 from eedsim._kernels.scenarios import moves, vary_loads, with_shares
-from eedsim._kernels.statistics import count_outside
+from eedsim._kernels.statistics import copy_with_extremes, count_outside
 
 
 def normals(*shape):
@@ -44,3 +44,13 @@ def test_moves_toward_limits():
     values, rows, columns = normals(50, 4), np.arange(1, 40), np.array([3, 0, 3])
     origin, sign = np.array([1.0, 2, 3]), np.array([-1.0, -1, 1])
     assert_array_equal(moves(values, rows, columns, origin, sign), ((values[rows][:, columns] - origin) * sign).T)
+
+
+@pytest.mark.parametrize("rows", [1, 4, 7])
+def test_a_copy_comes_with_its_extremes_and_shows_what_is_not_finite(rows):
+    values = normals(rows, 7)
+    values[-1, :3] = np.nan, np.inf, -np.inf
+    copy, extremes = copy_with_extremes(values)
+    assert_array_equal(copy, values)
+    assert np.isnan(extremes[:, :3]).all()
+    assert_array_equal(extremes[:, 3:], [values[:, 3:].min(axis=0), values[:, 3:].max(axis=0)])

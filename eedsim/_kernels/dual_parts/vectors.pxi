@@ -26,13 +26,17 @@ cdef inline void combine_rows(
     """Set `to` to Σ factor·row over `count` of the matrix's rows. Four at a time spare most writes."""
     cdef Py_ssize_t p, i, k
     cdef const double* row[4]
-    cdef double factor[4]
+    cdef double[4] factor
+    cdef double total
     memset(to, 0, size * sizeof(double))
     for p in range(0, count - 3, 4):
         for k in range(4):
             row[k] = matrix + rows[p + k] * size
             factor[k] = factors[p + k]
         for i in range(size):
-            to[i] = to[i] + factor[0] * row[0][i] + factor[1] * row[1][i] + factor[2] * row[2][i] + factor[3] * row[3][i]
+            total = to[i]
+            for k in range(4):
+                total += factor[k] * row[k][i]
+            to[i] = total
     for p in range(count - count % 4, count):
         add_multiple(to, factors[p], matrix + rows[p] * size, size)

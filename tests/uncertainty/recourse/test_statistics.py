@@ -121,6 +121,22 @@ def test_a_seed_gives_the_same_bits_on_threads_and_processes(options, samples, m
     assert figures(eed.redispatch(problem, noise, samples=samples, seed=4, threads=1)) != first
 
 
+def test_own_samples_give_the_same_bits_on_threads_and_agree_when_each_has_its_own_limits(monkeypatch):
+    monkeypatch.setattr("eedsim.uncertainty.gathering._BLOCKS_FOR_A_THREAD", 1)
+    case = pglib_case("case118_ieee")
+    problem = eed.Problem(case, losses="none", security="ggdf")
+    loads = case.network.buses.load_p * np.random.default_rng(0).normal(1, 0.1, (9000, 118))
+    noise = eed.Uncertainty(load_p=loads)
+    first = eed.redispatch(problem, noise, seed=3, threads=1)
+    assert 0 < np.count_nonzero(first.binding) < len(first.lines)
+    assert figures(eed.redispatch(problem, noise, seed=3, threads=3)) == figures(first)
+    unit = case.fleet.p_max.argmax()
+    by_sample = noise.replace(availability={case.fleet.names[unit]: np.full(len(loads), case.fleet.p_max[unit])})
+    other = eed.redispatch(problem, by_sample, seed=3)
+    assert other.mean["cost"] == pytest.approx(first.mean["cost"], rel=1e-12)
+    np.testing.assert_array_equal(other.binding, first.binding)
+
+
 @pytest.mark.parametrize("build", _simd.available())
 def test_every_build_agrees(build, monkeypatch):
     problem, noise = eed.Problem(eed.load_case("ieee30"), security="ggdf"), eed.Uncertainty(load=0.1, outages=0.1)
