@@ -201,9 +201,9 @@ class CommitmentModel:
         prices[f.named["balance"]] = merit.prices(by_curve)[:, np.newaxis]
         return merit.typical_price(by_curve), prices
 
-    def remove(self, variables: Integers) -> None:
-        """Hold some of the engine's variables at 0."""
-        self._bounds[1, variables] = 0
+    def remove(self, variables: Integers, stated: EngineModel) -> None:
+        """Hold some of the formulation's variables at 0, here and from the next window on in a model for the engine."""
+        self._bounds[1, self.place[variables]] = stated.upper[self.place[variables]] = 0
 
     def for_engine(self, weights: Floats) -> tuple[EngineModel, Integers]:
         """Return the model that minimises weights·objectives, and the number here of each of its rows."""

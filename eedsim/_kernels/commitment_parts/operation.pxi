@@ -1,6 +1,6 @@
 # Operation period by period. The engine's window holds what is expected: the forecast, without the units that are known
 # to have failed. Each period in turn gets what really happens, is solved together with the rest of the window, and is
-# then held for good. Nothing of a later period's actual course is read before its turn.
+# then held for good. No actual value of a later period is read before its turn.
 
 cdef double BOTH_WAYS = 1e-9  # p.u., above which a store or a link counts as taking in and giving out at once
 cdef Py_ssize_t TRIALS_A_PERIOD = 1_000_000  # a descent ends long before
@@ -8,7 +8,7 @@ cdef Py_ssize_t TRIALS_A_PERIOD = 1_000_000  # a descent ends long before
 
 @cython.final
 cdef class Operation:
-    """`simulation.operation.stretch.KernelCourse` describes the arrays.
+    """`simulation.operation.stretch.StretchArrays` describes the arrays.
 
     Attributes:
         values, statuses: The variables and the scheduled units' statuses: as planned, or as they were once operated.
@@ -31,34 +31,34 @@ cdef class Operation:
     cdef bint has_tripped  # whether a running unit has failed in the present period
     cdef readonly object values, statuses
 
-    def __cinit__(self, model, course):
+    def __cinit__(self, model, arrays):
         self.engine = Engine(model, 0)
         self.fleet = self.engine.fleet
         self.search = self.engine.search
         self.dispatch = self.engine.dispatch
         self.planner = self.engine.planner
-        self.calm = course.calm
+        self.calm = arrays.calm
         self.lower = model.lower  # which the engine shares
         self.upper = model.upper
         self.stated_upper = model.upper.copy()
-        self.number = course.number
-        self.output = course.output
-        self.columns = course.columns
-        self.exclusions = course.exclusions
-        self.switched = course.switched
-        self.fast = course.fast
-        self.must_run = course.must_run
-        self.failed = course.failed
-        self.surprised = course.surprised
-        self.forecast = course.forecast
-        self.actual = course.actual
-        self.bounds = course.bounds
+        self.number = arrays.number
+        self.output = arrays.output
+        self.columns = arrays.columns
+        self.exclusions = arrays.exclusions
+        self.switched = arrays.switched
+        self.fast = arrays.fast
+        self.must_run = arrays.must_run
+        self.failed = arrays.failed
+        self.surprised = arrays.surprised
+        self.forecast = arrays.forecast
+        self.actual = arrays.actual
+        self.bounds = arrays.bounds
         self.x = self.values = np.zeros(self.dispatch.own)
         self.statuses = np.zeros((self.fleet.size, self.fleet.periods), np.bool_)
         self.on = self.statuses.view(np.uint8)
 
-    def commit(self, Py_ssize_t kept, Py_ssize_t end, wish, double penalty, bint slow_too):
-        """Open the window from the present period up to `end`, and take the statuses nearest to a wish.
+    def commit(self, Py_ssize_t kept, Py_ssize_t end, preference, double penalty, bint slow_too):
+        """Open the window from the present period up to `end`, and take the statuses nearest to those preferred.
 
         It goes on to a local optimum, by changes that begin before `kept`, unless all has been as forecast so far.
         """
@@ -71,7 +71,7 @@ cdef class Operation:
             for unit in range(self.number.shape[0]):
                 self.expect(unit, end, False)
         self.engine.open(self.fleet.first, end)
-        if (outcome := self.engine.commit_near(wish, penalty)) != DONE:
+        if (outcome := self.engine.commit_near(preference, penalty)) != DONE:
             return outcome
         descends = self.fleet.first >= self.calm
         if not descends and (outcome := self.engine.enforce()) == FAILED:
@@ -177,7 +177,7 @@ cdef class Operation:
         cdef double lower = self.actual[0, first, unit], upper = self.actual[1, first, unit]
         cdef const Slot* slot
         cdef bint is_same
-        cdef bint is_news = first > 0 and (
+        cdef bint is_unexpected = first > 0 and (
             self.failed[first, unit] != self.failed[first - 1, unit]
             or self.surprised[first, unit] != self.surprised[first - 1, unit]
         )
@@ -187,10 +187,10 @@ cdef class Operation:
         else:
             slot = &self.fleet.slots(number)[first]
             is_same = lower == slot.lower and upper == slot.upper
-            is_news |= (upper < lower) != slot.forced_out
-        if is_same and not is_news:
+            is_unexpected |= (upper < lower) != slot.forced_out
+        if is_same and not is_unexpected:
             return True
-        if not is_news:
+        if not is_unexpected:
             end = min(first + 2, end)  # the ramp into the next period depends on this one
         self.expect(unit, end, True)
         for t in range(first, end):
@@ -204,7 +204,7 @@ cdef class Operation:
         self.search.priced_at[number] = 0
         if upper < lower and self.fleet.slots(number)[first].on:
             self.has_tripped = True
-        return not is_news or self.keep_near(number)
+        return not is_unexpected or self.keep_near(number)
 
     cdef void expect(self, Py_ssize_t unit, Py_ssize_t end, bint actual) noexcept nogil:
         """Write a unit's limits from the present period up to `end`: the forecast, unless it has failed by now."""

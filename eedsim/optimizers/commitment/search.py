@@ -102,8 +102,7 @@ class Search:
 
     def remove(self, variables: Indices) -> None:
         """Hold some of the formulation's variables at 0, from the next window on."""
-        self.model.remove(self.model.place[variables])
-        self._stated.upper[self.model.place[variables]] = 0
+        self.model.remove(variables, self._stated)
 
     def start_from(self, statuses: Flags) -> None:
         """Descend from the allowed statuses that are nearest to these."""

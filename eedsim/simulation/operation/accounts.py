@@ -9,7 +9,7 @@ from eedsim.components import Limits, Reserves, Schedules, Shedding, Stores, tot
 from eedsim.errors import ConvergenceError
 from eedsim.grid import BALANCE_TOLERANCE
 from eedsim.problem import Problem, ScheduleProblem, curtailment_of, parts_of, with_every_curve
-from eedsim.simulation.operation.knowledge import Course, Forecast
+from eedsim.simulation.operation.forecast import Forecast, Realisation
 from eedsim.simulation.operation.operator import Operator
 from eedsim.simulation.operation.plans import Plan
 from eedsim.simulation.operation.problems import as_it_was
@@ -60,7 +60,7 @@ def operated(forecast: Forecast, plan: Plan, year: Year) -> Operated:
     Raises:
         InfeasibleError, ConvergenceError: If some period has no dispatch that passes the audit.
     """
-    row = Operator(Course(forecast, year), plan).run().reshape(1, -1)
+    row = Operator(Realisation(forecast, year), plan).run().reshape(1, -1)
     problem = as_it_was(forecast.problem, year, forecast.system.layout.split(row))
     schedule, by_period = accounts(problem, row)
     broken = set()

@@ -15,7 +15,7 @@ from eedsim.errors import ConvergenceError, InfeasibleError
 from eedsim.formulation import SupplyCurves, engine_can_state
 from eedsim.optimizers import Roller
 from eedsim.problem import search_rows
-from eedsim.simulation.operation.knowledge import Course
+from eedsim.simulation.operation.forecast import Realisation
 from eedsim.simulation.operation.plans import Plan
 from eedsim.simulation.operation.stretch import Stretch
 
@@ -33,10 +33,10 @@ class _Stop(enum.Enum):
 class Operator:
     """Operates a year by a plan. A "day" is what one window of the rolling horizon keeps."""
 
-    def __init__(self, course: Course, plan: Plan) -> None:
-        self._course = course
+    def __init__(self, realisation: Realisation, plan: Plan) -> None:
+        self._realisation = realisation
         self._plan = plan
-        problem = course.forecast.problem
+        problem = realisation.forecast.problem
         weights, prices, stored = plan.policy
         self.roller = Roller(problem, plan.pace, weights, prices, last_pass=True, stored=stored)
         self._periods = problem.periods
@@ -45,7 +45,7 @@ class Operator:
         days = max(self.roller.windows_a_stretch, _FEWEST_VALUES // self.roller.rows[: plan.pace.window].size)
         self._days = 1 if any(own.quantity == "energy" for own in prices) else days
         self._done = 0
-        self._committed = 0  # the end of the last day that has been
+        self._committed = 0  # the end of the last day that has been committed
         self._statuses = plan.statuses.copy()
         self._found_lines = np.empty(0, np.intp)
 
@@ -77,29 +77,29 @@ class Operator:
     def _window(self, end: int) -> System:
         """Return the forecast from the present period, and from the true state."""
         past = self.roller.schedule(self._done) if self._done else None
-        return self._course.forecast.system.window(slice(self._done, end), past)
+        return self._realisation.forecast.system.window(slice(self._done, end), past)
 
     def _as_committed(self) -> Flags:
         """Return the day's statuses. A unit that has failed since they were chosen stays off, unless it must run."""
         start, _, end = self._day()
-        tripped = self._course.failed[start : self._done + 1].any(axis=0) & ~self._must_run
+        tripped = self._realisation.failed[start : self._done + 1].any(axis=0) & ~self._must_run
         self._statuses[self._done : end, tripped] = False
         return self._statuses
 
     def _by_engine(self, *, shedding: bool) -> _Stop:
         """Operate a stretch, and return why it has stopped."""
-        course = self._course
+        realisation = self._realisation
         first = self._done
         start, _, end = self._day()
         last_day = min(start + self._days * self._plan.pace.window, self._periods)
         periods = slice(first, min(last_day + self._plan.pace.lookahead, self._periods))
-        system = course.forecast.at_its_widest(self._window(periods.stop))
+        system = realisation.forecast.at_its_widest(self._window(periods.stop))
         curves = SupplyCurves(self.roller.steered(system, end, None))
         if interfaces(system) or not engine_can_state(curves):
             return _Stop.UNCOVERED
         period, key = self._plan.lines
         keys = np.union1d(key[(period >= first) & (period < periods.stop)], self._found_lines)
-        stretch = Stretch(curves, course, self._plan.fast, keys, shedding=shedding)
+        stretch = Stretch(curves, realisation, self._plan.fast, keys, shedding=shedding)
         stop = _Stop.END
         while stop is _Stop.END and self._done < last_day:
             stop = self._day_by_engine(stretch)
@@ -110,8 +110,8 @@ class Operator:
         first = self._done
         _, kept, end = self._day()
         is_new = self._committed < kept
-        wish = self._plan.statuses if is_new else self._as_committed()
-        if not stretch.commit(kept, end, wish, slow_too=is_new):
+        preferred = self._plan.statuses if is_new else self._as_committed()
+        if not stretch.commit(kept, end, preferred, slow_too=is_new):
             return _Stop.STUCK
         if (broken := stretch.broken_lines(first, end, actual=False)) is not None:
             self._found_lines = np.union1d(self._found_lines, broken.key)
@@ -130,11 +130,11 @@ class Operator:
         """Operate the rest of the day, with a new solve wherever something unexpected happens."""
         _, kept, end = self._day()
         rows = np.empty((0, 0))
-        if self._committed < kept and self._course.forecast.switched.any():
+        if self._committed < kept and self._realisation.forecast.switched.any():
             rows, self._statuses[self._done : end] = self._solved(has_begun=False)
         self._committed = kept
         while self._done < kept:
-            if not len(rows) or self._course.is_news[self._done]:
+            if not len(rows) or self._realisation.is_unexpected[self._done]:
                 rows = self._solved(has_begun=True)[0]
             self.roller.rows[self._done] = rows[0]
             rows = rows[1:]
@@ -149,13 +149,13 @@ class Operator:
         end = self._day()[2]
         window = self._window(end)
         free = given = np.full(window.upper.shape, np.nan)
-        if self._done < self._course.calm:
+        if self._done < self._realisation.calm:
             given = 1.0 * self._plan.statuses[self._done : end]
         elif has_begun:
             given = np.where(self._plan.fast | self._must_run, np.nan, self._as_committed()[self._done : end])
 
         def solved(given: Floats, eased: int) -> tuple[Floats, Flags]:
-            system = self._course.expected(window, given, has_begun=has_begun)
+            system = self._realisation.expected(window, given, has_begun=has_begun)
             parts = [_eased(part) if isinstance(part, _EASED[:eased]) else part for part in system]
             problem = self.roller.steered(System(system.grid, system.horizon, system.curves, parts), end, None)
             result = self.roller.solved(problem)

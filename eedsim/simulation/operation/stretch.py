@@ -12,13 +12,13 @@ from eedsim._kernels.commitment import Operation, Outcome
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.components import BROKEN, IslandBalance, NearLimits, Shedding, Units
 from eedsim.formulation import CommitmentModel, SupplyCurves
-from eedsim.simulation.operation.knowledge import Course
+from eedsim.simulation.operation.forecast import Realisation
 from eedsim.solvers import Indices
 
 _PENALTY = 20.0  # times the typical price, at which rows may at first be broken: less is slower, and more is dearer
 
 
-class KernelCourse(NamedTuple):
+class StretchArrays(NamedTuple):
     """What the kernel reads of a stretch, in per unit. Arrays have a row a period and a column a unit of the fleet.
 
     Attributes:
@@ -53,13 +53,15 @@ class Stretch:
         shedding: False leaves out any shedding and surplus.
     """
 
-    def __init__(self, curves: SupplyCurves, course: Course, fast: Flags, keys: Integers, *, shedding: bool) -> None:
+    def __init__(
+        self, curves: SupplyCurves, realisation: Realisation, fast: Flags, keys: Integers, *, shedding: bool
+    ) -> None:
         self._model = model = CommitmentModel(curves, shedding=shedding)
         f = model.f
         self._first = f.horizon.first
         self._periods = periods = slice(self._first, self._first + len(f.horizon))
         self._keys = keys
-        self._actual = course.horizon.window(periods)
+        self._actual = realisation.horizon.window(periods)
         rows, shifts = self._rows_of_the_load()
         self._stated, kept = model.for_engine(np.ones(1))
         self._typical_price = model.merit_order_prices(np.ones(1))[0]
@@ -72,7 +74,7 @@ class Stretch:
             most = part.under(f.case, self._actual).load / f.base
             columns = np.hstack([columns, model.place[f.named["shed"]]])
             bounds = np.concatenate([bounds, [0 * most, most]], axis=2)
-        forecast = course.forecast
+        forecast = realisation.forecast
         number = np.full(len(fast), -1)
         number[model.scheduled] = np.arange(len(model.scheduled))
 
@@ -81,33 +83,31 @@ class Stretch:
             forced_out = forecast.switched & (~units.present[periods] | (own[1] < own[0]))
             return np.where(forced_out, np.reshape([0, -1], (2, 1, 1)), own / f.base)
 
-        arrays = KernelCourse(
+        arrays = StretchArrays(
             number=number,
             switched=forecast.switched,
             fast=fast,
             must_run=f.case.fleet.must_run.astype(bool),
             output=model.place[f.output],
-            failed=course.failed[periods],
-            surprised=course.surprised[periods],
+            failed=realisation.failed[periods],
+            surprised=realisation.surprised[periods],
             forecast=limits(forecast.units),
-            actual=limits(course.units),
+            actual=limits(realisation.units),
             columns=columns,
             bounds=bounds,
             exclusions=model.exclusions.T[np.argsort(model.exclusions[0])],
-            calm=course.calm - self._first,
+            calm=realisation.calm - self._first,
         )
         self._kernel = Operation(self._stated, arrays)
 
-    def commit(self, kept: int, end: int, wish: Flags, *, slow_too: bool) -> bool:
+    def commit(self, kept: int, end: int, preferred: Flags, *, slow_too: bool) -> bool:
         """Plan from the present period up to `end`, starting from these statuses. Return whether there is a plan."""
         model = self._model
         if (stored_value := model.f.named.get("stored value")) is not None:
-            self._stated.upper[model.place[stored_value[: end - self._first - 1]]] = 0
-        wished = np.ascontiguousarray(wish[self._periods, model.scheduled].T - 0.5, np.float64)
-        return (
-            self._kernel.commit(kept - self._first, end - self._first, wished, _PENALTY * self._typical_price, slow_too)
-            == Outcome.DONE
-        )
+            model.remove(stored_value[: end - self._first - 1], self._stated)
+        preference = np.ascontiguousarray(preferred[self._periods, model.scheduled].T - 0.5)
+        penalty = _PENALTY * self._typical_price
+        return self._kernel.commit(kept - self._first, end - self._first, preference, penalty, slow_too) == Outcome.DONE
 
     def operate(self, end: int) -> int:
         """Meet the periods up to `end`, and return the first that is not met."""

@@ -12,7 +12,7 @@ from eedsim.optimizers import Result, RollingHorizon, rows_of_caps
 from eedsim.problem import ScheduleProblem, search_rows
 from eedsim.simulation.calendar import months_and_hours
 from eedsim.simulation.operation.accounts import Operated, accounts, operated, quantities_of
-from eedsim.simulation.operation.knowledge import Forecast
+from eedsim.simulation.operation.forecast import Forecast
 from eedsim.simulation.operation.plans import Plan, fast_units, planned
 from eedsim.simulation.operation.problems import operable
 from eedsim.simulation.over_years import YearSimulation

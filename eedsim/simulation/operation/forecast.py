@@ -42,14 +42,14 @@ class Forecast:
         return _with_units(window, units, np.full(units.upper.shape, np.nan))
 
 
-class Course:
-    """One year beside its forecast.
+class Realisation:
+    """What really happens in one year, and where that differs from the forecast.
 
     Attributes:
         units, horizon: The actual limits and load.
         failed: Whether each unit is on forced outage in each period.
         surprised: Whether by then its limits have ever differed from the forecast.
-        is_news: Whether a period differs from what was expected just before it.
+        is_unexpected: Whether a period differs from what was expected just before it.
         calm: The first period that does, or else the number of periods.
     """
 
@@ -64,11 +64,11 @@ class Course:
         self.horizon = replace(expected, demand=demand, load_p=load.load_p, load_q=load.load_q)
         differs = (self.units.upper != forecast.units.upper) | (self.units.lower != forecast.units.lower)
         self.surprised = np.logical_or.accumulate(differs)
-        self.is_news = ((differs & ~self.failed) | np.diff(self.failed, axis=0, prepend=False)).any(axis=1)
-        self.is_news |= demand != expected.demand
+        self.is_unexpected = ((differs & ~self.failed) | np.diff(self.failed, axis=0, prepend=False)).any(axis=1)
+        self.is_unexpected |= demand != expected.demand
         if load.load_p is not None:
-            self.is_news |= (load.load_p != expected.load_p).any(axis=1)
-        self.calm = int(np.append(self.is_news, True).argmax())
+            self.is_unexpected |= (load.load_p != expected.load_p).any(axis=1)
+        self.calm = int(np.append(self.is_unexpected, True).argmax())
 
     def expected(self, window: System, given: Floats, *, has_begun: bool) -> System:
         """Return a window of the forecast without the units that have failed by its first period.
