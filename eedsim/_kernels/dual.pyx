@@ -68,3 +68,73 @@ cdef class DualFamily:
                 steps[i] = method.solve()
                 method.write(&x[i, 0], &multipliers[i, 0])
         return found
+
+
+cdef class GrowingProgramme:
+    """One programme, with 0 ≤ x ≤ width, that gains rows and is solved again from its last basis.
+
+    Attributes:
+        steps: How many its solves have taken.
+    """
+
+    cdef const double[::1] cost, curvature, width
+    cdef DualMethod method
+    cdef readonly Py_ssize_t steps
+
+    def __cinit__(self, const double[::1] cost, const double[::1] curvature, const double[::1] width):
+        self.cost = cost
+        self.curvature = curvature
+        self.width = width
+
+    def solve_with(self, const double[:, ::1] rows not None, const double[:] lower, const double[:] upper):
+        """Add these rows, whose bounds may be infinite on one side. Return x, or None if there is no solution."""
+        cdef DualMethod last = self.method
+        cdef Py_ssize_t i, j, steps, held = 0 if last is None else last.m, n = rows.shape[1]
+        cdef double[:, ::1] matrix = np.empty((held + rows.shape[0], n))
+        matrix[held:] = rows
+        if held:
+            matrix[:held] = last.by_row
+        cdef DualMethod method = DualMethod(matrix.base, self.cost, self.curvature)
+        cdef double reach
+        found = np.empty(n)
+        cdef double[::1] x = found
+        with nogil:
+            if held:
+                method.start_from(last)
+            else:
+                for j in range(n):
+                    take_bounds(&method.variables[j], 0, self.width[j])
+            for i in range(rows.shape[0]):
+                reach = 1 + min(fabs(lower[i]), fabs(upper[i]))
+                for j in range(n):
+                    reach += fabs(rows[i, j]) * self.width[j]
+                method.bound_row(held + i, max(lower[i], -reach), min(upper[i], reach))
+                method.values[held + i] = dot(&rows[i, 0], &method.counted[0], n)
+            method.count_columns()
+            steps = method.solve()
+            for j in range(n):
+                x[j] = min(max(method.variables[j].x, 0), self.width[j])
+        self.method = method
+        self.steps += max(steps, 0)
+        return None if steps == NO_SOLUTION else found
+
+    def residual(self, const double[::1] x not None):
+        """Return the KKT residual of x and the last λ: the longest step down the Lagrangian that the bounds allow.
+
+        It is worked out from the programme's data, and not from the sums that the method has kept.
+        """
+        cdef DualMethod method = self.method
+        cdef double[::1] slopes = self.cost.copy()
+        cdef Py_ssize_t i, n = method.n
+        cdef double value, multiplier, longest = 0
+        cdef Variable* slack
+        for i in range(method.m):
+            slack = &method.variables[n + i]
+            multiplier = -slack.reduced
+            add_multiple(&slopes[0], multiplier, &method.by_row[i, 0], n)
+            value = dot(&method.by_row[i, 0], &x[0], n)
+            longest = max(longest, fabs(value - min(max(value + multiplier, slack.lower), slack.upper)))
+        for i in range(n):
+            value = x[i] - slopes[i] - self.curvature[i] * x[i]
+            longest = max(longest, fabs(x[i] - min(max(value, 0), self.width[i])))
+        return longest

@@ -55,12 +55,13 @@ cdef class DualMethod:
             self.variables[j] = Variable(0, cost[j], 0, 0, curvature[j], False) if j < n else Variable(0, 0, 0, 0, 0, 1)
 
     cdef void start_from(self, DualMethod other) noexcept nogil:
+        """Take the state of a method with the same rows, or with only the first of them."""
         cdef Py_ssize_t p
         self.k = other.k
-        memcpy(self.variables, other.variables, (self.n + self.m) * sizeof(Variable))
-        memcpy(&self.values[0], &other.values[0], self.m * sizeof(double))
+        memcpy(self.variables, other.variables, (self.n + other.m) * sizeof(Variable))
+        memcpy(&self.values[0], &other.values[0], other.m * sizeof(double))
         memcpy(&self.counted[0], &other.counted[0], self.n * sizeof(double))
-        memcpy(&self.in_basis[0], &other.in_basis[0], self.m)
+        memcpy(&self.in_basis[0], &other.in_basis[0], other.m)
         for p in range(self.k):
             self.rows[p] = other.rows[p]
             self.head[p] = other.head[p]

@@ -10,8 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eedsim._kernels.dual import DualFamily
-from eedsim._kernels.products import product
+from eedsim._kernels.dual import GrowingProgramme
 from eedsim._typing import Floats
 from eedsim.components import BROKEN, Balance, DcNetwork, LineLimits, Ramps, Security, Units
 from eedsim.errors import InfeasibleError
@@ -80,37 +79,21 @@ class ActiveSetSolver(LocalSolver):
         least = curves.parts.ranges.lower
         unit = curves.units[segments.unit]
         _, slope, curvature = weight * segments.at(segments.reach[1], segments.ends[0])[:, 0]
-        width = segments.ends[1:] - segments.ends[0]
-        box = np.array([np.zeros(width.shape), width])
-        matrix = np.ones((1, len(unit)))
-        bounds = np.full((2, 1, 1), horizon.demand[0] - least.sum())
+        programme = GrowingProgramme(slope, np.maximum(curvature, 0), segments.ends[1] - segments.ends[0])
+        need = horizon.demand - least.sum()
+        x = programme.solve_with(np.ones((1, len(unit))), need, need)
         held = set[int]()
-        while len(held) <= _MOST_ROWS:
-            x, multipliers, steps = DualFamily(matrix, slope, np.maximum(curvature, 0)).solve(box, bounds)
-            if steps[0] < 0:
-                break
-            self._steps += int(steps[0])
-            dispatch = least + np.bincount(unit, x[0], len(least))[np.newaxis]
+        while x is not None and len(held) <= _MOST_ROWS:
+            dispatch = least + np.bincount(unit, x, len(least))[np.newaxis]
             near = limits.near(dispatch, horizon.load_p, _NEAR)
-            new = sorted(
-                pair for pair in zip(near.spare.tolist(), near.key.tolist(), strict=True) if pair[1] not in held
-            )
-            if not new or new[0][0] > -BROKEN:
-                reduced = slope + curvature * x + product(multipliers, matrix)
-                of_rows = _distance_from_rest((matrix * x).sum(axis=1), -multipliers, *bounds)
-                return dispatch, max(_distance_from_rest(x, reduced, *box), of_rows)
-            keys = sorted(key for _, key in new[:_ROWS_A_ROUND])
+            found = zip(near.spare.tolist(), near.key.tolist(), strict=True)
+            worst_first = sorted((spare, key) for spare, key in found if key not in held)
+            if not worst_first or worst_first[0][0] > -BROKEN:
+                self._steps += programme.steps
+                return dispatch, programme.residual(x)
+            keys = sorted(key for _, key in worst_first[:_ROWS_A_ROUND])
             held.update(keys)
             rows = limits.rows(np.array(keys))
             at_least = (rows.by_unit * least).sum(axis=1) - (rows.by_bus * horizon.load_p).sum(axis=1)
-            by_segment = rows.by_unit.take(unit, 1)
-            reach = 1 + abs(by_segment).max() * width.sum()  # the method needs finite bounds
-            finite = np.where(np.isinf(rows.bounds), np.copysign(reach, rows.bounds), rows.bounds - at_least)
-            matrix = np.concatenate([matrix, by_segment])
-            bounds = np.ascontiguousarray(np.concatenate([bounds, finite[:, np.newaxis]], axis=2))
+            x = programme.solve_with(rows.by_unit.take(unit, 1), rows.bounds[0] - at_least, rows.bounds[1] - at_least)
         return None
-
-
-def _distance_from_rest(values: Floats, slopes: Floats, lower: Floats, upper: Floats) -> float:
-    """Return the longest step down these slopes within the bounds, which is 0 just where the KKT conditions hold."""
-    return float(abs(values - np.minimum(np.maximum(values - slopes, lower), upper)).max())
