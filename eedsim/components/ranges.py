@@ -1,5 +1,7 @@
 """Where each unit may run, given its limits, ramps and prohibited zones."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from eedsim._checks import read_only
@@ -36,8 +38,9 @@ class OperatingRanges:
         self.has_zones = len(ranges) > len(by_unit)
         self.table = ranges, first
         self.exact = Ranges(ranges, first)
-        self.limits: Floats = np.array([self.lower, self.upper]) if limits is None else limits
-        self.unlimited: Flags = self.limits != [self.lower, self.upper]
+        ends = np.array([self.lower, self.upper])
+        self.limits: Floats = ends if limits is None else limits
+        self.unlimited: Flags = self.limits != ends
         ranges = ranges.copy()
         ranges[first[:-1], 0], ranges[first[1:] - 1, 1] = self.limits
         self.tolerant = Ranges(ranges + margin(ranges) * [-1, 1], first)
@@ -56,10 +59,10 @@ class OperatingRanges:
         return None
 
 
-def operating_ranges(fleet: Fleet, demand: float) -> OperatingRanges:
+def operating_ranges(fleet: Fleet, most_asked: Callable[[], float]) -> OperatingRanges:
     """Return the ranges of output in which the units may run.
 
-    An infinite or huge limit gets a stand-in: twice what the demand and the other limits could ask.
+    An infinite or huge limit gets a stand-in: twice what `most_asked`, in MW, and the other limits could ask.
     """
     # Most units have one range, which is that of their limits and ramps. A NaN for the previous output is passed over.
     low = np.fmax(fleet.p_min, fleet.p_previous - fleet.ramp_down)
@@ -80,7 +83,7 @@ def operating_ranges(fleet: Fleet, demand: float) -> OperatingRanges:
     for unit in np.flatnonzero(is_huge.any(axis=0)):  # its ramp window or its zones may lie further out
         inner = allowed[unit].ravel()[int(is_huge[0, unit]) : allowed[unit].size - is_huge[1, unit]]
         sizes[unit] = abs(inner).max(initial=sizes[unit])
-    far = 2 * (abs(demand) + sizes.sum()) + 1
+    far = 2 * (abs(most_asked()) + sizes.sum()) + 1
     return OperatingRanges(
         [own.clip(-far, far) if huge else own for own, huge in zip(allowed, is_huge.any(axis=0), strict=True)], limits
     )

@@ -50,7 +50,7 @@ class Segments:
         ripple = abs(terms[..., -5]) * (terms[..., -4] != 0)
         frequency = abs(terms[..., -4]) * (ripple != 0)
         frequency *= frequency * (stretches[:, 1] - stretches[:, 0]) <= _MOST_VALVE_POINTS * np.pi
-        stretch = self._cut(curves, rows, stretches, frequency, abs(terms[..., -1]).sum(axis=0) > 0)
+        stretch = self._cut(curves, rows, stretches, frequency, terms[..., -1].any(axis=0))
         self.unit: Integers = owner[stretch]
         self.first: Integers = self.unit.searchsorted(np.arange(len(units)))
         self.ripple = ripple[:, stretch]
@@ -113,7 +113,7 @@ class Segments:
         """Set `ends` and `reach`, and return each segment's stretch."""
         counts = np.ones(len(rows), np.intp)
         starts = {}
-        for stretch in np.flatnonzero(frequency.any(axis=0) | piecewise).tolist():
+        for stretch in (frequency.any(axis=0) | piecewise).nonzero()[0].tolist():
             start, end = stretches[stretch].tolist()
             row = rows[stretch]
             knots = [knot for points in curves.breakpoints for knot in points[row][1:-1, 0].tolist()]
@@ -154,7 +154,7 @@ class Segments:
 
     def _measure_knots(self) -> None:
         """Work out how each objective's slope rises or falls from one segment of a unit to the next."""
-        later = np.flatnonzero(self.unit[1:] == self.unit[:-1]) + 1
+        later = (self.unit[1:] == self.unit[:-1]).nonzero()[0] + 1
         self._fall = self._rise = jump = np.zeros((len(self.mix), len(self)))
         if not len(later):
             return

@@ -57,7 +57,8 @@ class SupplyCurves:
         }
         self.primary = primary_objective(names)
         demand = max(float(abs(horizon.demand).max()), 1.0)
-        self.width = float(np.minimum(self.upper - self.lower, demand).mean()) if len(self.units) else 1.0
+        widths = np.minimum(self.upper - self.lower, demand)
+        self.width = float(widths.sum()) / len(widths) if len(widths) else 1.0
         self.size = max(float(abs(horizon.demand).sum()), self.width)
         self.scale, self.emphasis = np.ones((2, len(names)))
         self.scale = upper_quartiles(self.steepness(*self.slopes(self.parts.base_dispatch[self.units])))

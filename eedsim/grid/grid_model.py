@@ -325,7 +325,7 @@ class GridModel:
             lines = np.intersect1d(lines, find_lines(branches, monitored))
         if self.security == "ggdf" and not self.free:
             per_mw = np.degrees(topology.dc_reactance) / topology.network.base_mva
-            reach = np.where(branches.rating > 0, abs(per_mw) * branches.rating.clip(max=1e30), math.inf)
+            reach = np.where(branches.rating > 0, abs(per_mw) * np.minimum(branches.rating, 1e30), math.inf)
             implied = (branches.angle_min <= branches.shift - reach) & (branches.shift + reach <= branches.angle_max)
             lines = lines[~implied[lines]]
             self.degrees_per_mw = per_mw[lines]

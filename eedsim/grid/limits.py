@@ -62,7 +62,8 @@ class Limits:
 
     @cached_property
     def tolerated(self) -> tuple[Floats, Floats]:
-        return self.low - margin(self.low, self.least_margin), self.high + margin(self.high, self.least_margin)
+        beyond = margin(np.array([self.low, self.high]), self.least_margin)
+        return self.low - beyond[0], self.high + beyond[1]
 
 
 def margin(limit: Floats, least: float = _ROUNDING) -> Floats:

@@ -44,11 +44,10 @@ class Topology:
         kind = network.buses.kind
         generators = network.generators
         self.unit_bus = network.bus_index(generators.bus)
-        self.from_bus = network.bus_index(network.branches.from_bus)
-        self.to_bus = network.bus_index(network.branches.to_bus)
-        self.ends = np.empty((len(self.from_bus), 2), np.intc)
-        self.ends[:, 0] = self.from_bus
-        self.ends[:, 1] = self.to_bus
+        ends = network.bus_index(np.array([network.branches.from_bus, network.branches.to_bus]))
+        self.from_bus = ends[0]
+        self.to_bus = ends[1]
+        self.ends = ends.T.astype(np.intc, order="C")
         self.live: Flags = kind != ISOLATED
 
         running = generators.in_service.nonzero()[0]

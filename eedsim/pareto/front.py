@@ -1,5 +1,7 @@
 """The trade-off between objectives that a run returns."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -23,14 +23,14 @@ def slack_unit(case: Case, topology: Topology | None, ranges: OperatingRanges) -
     candidates = case.fleet.in_service
     if topology is not None:
         candidates = candidates & (topology.unit_bus[:, np.newaxis] == topology.slack_bus).any(axis=1)
-    return int(np.argmax(np.where(candidates, ranges.upper - ranges.lower, -1)))
+    return int(np.where(candidates, ranges.upper - ranges.lower, -1).argmax())
 
 
 def typical_dispatch(case: Case, ranges: OperatingRanges) -> Floats:
     """Return the dispatch at which to linearise the load flow: the file's, scaled if it does not suit the demand."""
     if case.network is None:
         return ranges.exact.balance((ranges.lower + ranges.upper)[np.newaxis] / 2, np.array([case.demand]))[0]
-    scheduled = np.clip(case.network.generators.p, ranges.lower, ranges.upper)
+    scheduled = np.minimum(np.maximum(case.network.generators.p, ranges.lower), ranges.upper)
     total = scheduled.sum()
     demand = case.net_demand + case.network.buses.shunt_p.sum()
     if demand <= total <= 1.1 * demand:

@@ -329,7 +329,7 @@ class Problem:
 
     def _ranges_at_own_demand(self, added: Additions) -> OperatingRanges:
         fleet = within_regions(self.case.fleet, self.case.heat)
-        return operating_ranges(fleet, self._most_asked(Horizon.of_case(self.case)) + asked_besides(added))
+        return operating_ranges(fleet, lambda: self._most_asked(Horizon.of_case(self.case)) + asked_besides(added))
 
     def _most_asked(self, horizon: Horizon) -> float:
         return most_asked(self.case, horizon) + (self._reach or 0)

@@ -238,7 +238,7 @@ class ScheduleProblem(Problem):
         return self.case.replace(fleet=self.case.fleet.replace(p_previous=np.nan))
 
     def _ranges_at_own_demand(self, added: Additions) -> OperatingRanges:
-        return operating_ranges(self._without_previous().fleet, self.case.demand)
+        return operating_ranges(self._without_previous().fleet, lambda: self.case.demand)
 
     def _periods(self, ranges: OperatingRanges, added: Additions) -> Periods:
         fleet = self.case.fleet

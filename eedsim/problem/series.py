@@ -182,7 +182,7 @@ def units_of(case: Case, available: Floats, minimum: Floats, switched: Flags, pe
             f"minimum is {minimum[period, unit]:g} MW for unit {fleet.names[unit]} in period {period}, "
             f"above the {most[period, unit]:g} MW that it can give"
         )
-    ranges = operating_ranges(fleet.replace(p_min=least.min(axis=0), p_previous=np.nan), peak)
+    ranges = operating_ranges(fleet.replace(p_min=least.min(axis=0), p_previous=np.nan), lambda: peak)
     lower = np.where(fleet.in_service, np.maximum(least, ranges.lower), 0)
     present = fleet.in_service & ~((available == 0) & (lower >= 0))
     return Units(case, ranges, read_only(lower), read_only(np.fmin(available, ranges.upper)), read_only(present))

@@ -88,7 +88,7 @@ class LineLimits:
             limits[:, grid.angle_lines] = by_angle.clip(*limits[:, grid.angle_lines])
             beyond = margin(degrees, angles.least_margin).max(axis=0) / abs(grid.degrees_per_mw)
             self._tolerance[grid.angle_lines] = np.maximum(self._tolerance[grid.angle_lines], beyond)
-        self.lines = (np.isfinite(limits).any(axis=0) & before).nonzero()[0]
+        self.lines = ((np.isfinite(limits[0]) | np.isfinite(limits[1])) & before).nonzero()[0]
         # A spare is a share of this many MW.
         sizes = abs(limits.take(self.lines, 1))
         self._sizes = np.where((sizes > 1) & (sizes < np.inf), sizes, 1)
@@ -97,16 +97,23 @@ class LineLimits:
     def load_flow(self) -> DcBatch:
         return DcBatch(self._topology, balanced=self._grid.losses == "none")
 
+    @cached_property
+    def _on_flows(self) -> tuple[Floats, Floats]:
+        """The limits of `lines` on the flows that `load_flow` gives."""
+        limits = self._limits.take(self.lines, 1) - self.load_flow.offset[self.lines]
+        return limits[0], limits[1]
+
     def near(self, output: Floats, load: Floats, within: float, idle: Flags | None = None) -> NearLimits:
         """Return the limits that have less than this share to spare. Of a line's outages only the worst counts."""
         found = _NONE
-        if len(lines := self.lines):
-            low, high = self._limits.take(lines, 1) - self.load_flow.offset[lines]
+        if len(self.lines):
+            low, high = self._on_flows
             clear = low + within * self._sizes[0], high - within * self._sizes[1]
-            scenario, at, flow = self.load_flow.flows_outside(load, output, lines, *clear)
-            spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
-            line = lines[at]
-            found = NearLimits(scenario, line, line, spare)
+            scenario, at, flow = self.load_flow.flows_outside(load, output, self.lines, *clear)
+            if len(at):
+                spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
+                line = self.lines[at]
+                found = NearLimits(scenario, line, line, spare)
         if self._outages is None:
             return found
         # The case's own loads need no factors by bus, which take longer to work out than all the rest.

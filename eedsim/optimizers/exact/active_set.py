@@ -22,7 +22,7 @@ from eedsim.solvers import Goal
 _COVERS = Units, Ramps, Balance, DcNetwork, Security  # in one period the units' ranges hold the ramps
 _NEAR = 0.05  # of a limit: one with less to spare is added along with those that are broken
 _ROWS_A_ROUND = 60  # relieving the worst lines relieves most of the others
-_MOST_ROWS = 1000  # beyond that the sparse interior-point method is the quicker
+_MOST_ROWS = 1000  # a step's work grows as their square, so beyond that the interior-point method takes over
 _OPTIMAL = 1e-6  # a KKT residual in MW and typical slopes, ten times what the kernel leaves
 
 
