@@ -20,7 +20,7 @@ from eedsim.optimizers.exact.caps import GivenCaps, check_caps, rows_of_caps
 from eedsim.optimizers.exact.choice import started_solver
 from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
 from eedsim.optimizers.exact.method import MOST_POINTS, ExactMethod
-from eedsim.optimizers.exact.tracing import across_surface, along_curve, distinct_ends, favouring
+from eedsim.optimizers.exact.tracing import across_surface, along_curve, distinct_ends, favouring, weights_under_caps
 from eedsim.optimizers.run import Run
 from eedsim.pareto import Population, unchecked
 from eedsim.problem import Problem, dispatch_of
@@ -88,17 +88,11 @@ class EpsilonConstraint(ExactMethod):
         if caps is not None and spacing == "caps":
             raise InputError("caps and spacing are given together; allowed: one of them")
 
-    @property
-    def _points_are_chosen(self) -> bool:  # type: ignore[override]
-        return self.caps is not None
-
     def steps(self, problem: Problem) -> int:
+        if isinstance(self.caps, np.ndarray):
+            return len(self.caps)
         if self.caps is not None:
-            return (
-                len(self.caps)
-                if isinstance(self.caps, np.ndarray)
-                else len(rows_of_caps(self.caps, problem.objective_names))
-            )
+            return len(rows_of_caps(self.caps, problem.objective_names))
         return self.points if len(problem.objective_names) > 1 else 1
 
     def search(self, run: Run) -> Iterator[Population]:
@@ -108,13 +102,8 @@ class EpsilonConstraint(ExactMethod):
         if reason:
             raise InputError(f"EpsilonConstraint needs a convex problem, but {reason}: use solve() or ValvePointSearch")
         if self.points > 1 or self.caps is not None:
-            self._hold_relief(
-                curves,
-                EpsilonConstraint(
-                    points=1, gap=self.gap, time_limit=None if np.isinf(self.time_limit) else self.time_limit
-                ),
-                run.seed,
-            )
+            time_limit = None if np.isinf(self.time_limit) else self.time_limit
+            self._hold_relief(curves, EpsilonConstraint(points=1, gap=self.gap, time_limit=time_limit), run.seed)
         solver, start = started_solver(curves, Effort(self.gap, self.time_limit, run._show))
         doubtful = 0
         found = self._spread(solver, start) if self.caps is None else self._capped(solver, start, self.caps)
@@ -178,8 +167,7 @@ class EpsilonConstraint(ExactMethod):
         others = [k for k in range(len(names)) if k != curves.primary]
         rows = rows_of_caps(given, names)
         solution = cheapest = _least(solver, curves.primary, start)
-        weights = favouring(curves, curves.primary)
-        weights[others] *= len(others) > 1  # a single cap that binds leaves no tie to break
+        weights = weights_under_caps(curves)
         end_of = functools.cache(lambda k: _least(solver, k, cheapest))
         for given_caps in np.unique(rows, axis=0)[::-1]:
             caps = given_caps / curves.total_scale

@@ -10,7 +10,7 @@ from eedsim.components import AcNetwork, Balance, DcNetwork, ExpectedCosts, Outp
 from eedsim.grid import BALANCE_TOLERANCE
 from eedsim.optimizers.exact.local import Optimum, Refiner
 from eedsim.optimizers.exact.segment_choice import SegmentChoice
-from eedsim.optimizers.exact.tracing import favouring
+from eedsim.optimizers.exact.tracing import weights_under_caps
 from eedsim.optimizers.run import Run
 from eedsim.pareto import ParetoArchive, Population
 from eedsim.solvers import TIE_BREAK, Goal
@@ -75,8 +75,7 @@ class Findings(ABC):
     def refine_under(self, caps: Floats) -> None:
         """Seek the least cost under each row of caps, from the points on either side of it."""
         curves = self.curves
-        weights = favouring(curves, curves.primary)
-        weights[np.arange(len(weights)) != curves.primary] *= len(weights) > 2  # a single cap leaves no tie to break
+        weights = weights_under_caps(curves)
         for row_of_caps in caps:
             for row in self.around(row_of_caps).dispatch:
                 if (attempt := row_of_caps.tobytes() + row.tobytes()) not in self.refined:

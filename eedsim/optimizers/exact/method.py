@@ -5,6 +5,7 @@ from typing import Self
 from eedsim.errors import InputError, quietly
 from eedsim.formulation import SupplyCurves
 from eedsim.optimizers.base import Optimizer
+from eedsim.optimizers.exact.caps import GivenCaps
 from eedsim.optimizers.exact.choice import opaque_part
 from eedsim.problem import Problem, posed
 
@@ -14,8 +15,13 @@ MOST_POINTS = 10_000
 class ExactMethod(Optimizer):
     """An optimizer that reads the units' curves."""
 
+    caps: GivenCaps | None = None
     _holds_relief = True
     _prepared: SupplyCurves | None = None
+
+    @property
+    def _points_are_chosen(self) -> bool:  # type: ignore[override]
+        return self.caps is not None
 
     def _for_one_run_on(self, curves: SupplyCurves) -> Self:
         """Spares making the curves again, which is a tenth of a small problem's time."""

@@ -10,7 +10,7 @@ import numpy as np
 from eedsim._typing import Floats, Integers
 from eedsim.components import Formulation
 from eedsim.formulation import FullSpace, SupplyCurves
-from eedsim.solvers import Goal, Indices, InteriorPoint, LinearProgramme, Programme
+from eedsim.solvers import Goal, Indices, LinearProgramme, Programme
 
 _SHORTEST = 1e-5  # MW of a chord, which is the tolerance on the balance
 _CONVEX_CHORDS = 12  # of a segment; they overstate a parabola by at most 1/576 of its rise
@@ -59,14 +59,14 @@ class SegmentChoice:
         cuts = [np.tile(start + share * (end - start), (periods, 1)) for share in shares]
         tried = set[bytes]()
         for _ in range(_MOST_ROUNDS):
-            cost, lower, upper = space.aimed(goal)
-            programme = _tangent(space.programme, x, lower, upper)
+            aimed = space.aimed(goal)
+            programme = space.programme.tangent(x)
             share, (period, segment) = self._add_chords(programme, f, np.sort(np.stack(cuts, axis=2)))
-            cost = np.insert(cost, len(x), np.zeros(programme.size - len(x)))
-            cost = np.append(cost, np.zeros(programme.rows - space.programme.rows))
-            if (
-                answer := LinearProgramme(programme, most_nodes=_MOST_NODES).solve(cost, *programme.bounds(), _GAP)
-            ) is None:
+            cost, lower, upper = np.vstack([np.zeros(programme.size + programme.rows), *programme.bounds()])
+            stated = np.r_[: len(x), programme.size : programme.size + space.programme.rows]
+            cost[stated], lower[stated], upper[stated] = aimed
+            answer = LinearProgramme(programme, most_nodes=_MOST_NODES).solve(cost, lower, upper, _GAP)
+            if answer is None:
                 return
             chosen = np.bincount(period * len(start) + segment, answer.x[share]).round().nonzero()[0] % len(start)
             x = answer.x[: len(x)]
@@ -117,19 +117,3 @@ class SegmentChoice:
             programme.add_linear(rows[:, period], share, np.einsum("psc,cp->sp", own, value))
             programme.add_linear(rows[:, period], part, np.einsum("psc,cp->sp", own, rise))
         return share, np.array([period, segment])
-
-
-def _tangent(programme: Programme, x: Floats, lower: Floats, upper: Floats) -> Programme:
-    """Return a programme with these bounds, in which each row is replaced by its tangent at x."""
-    system = InteriorPoint(programme).system
-    system.evaluate(x)
-    rows = system.one[system.first_slope :] - len(x)
-    variables = system.other[system.first_slope :]
-    slopes = system.matrix[system.total + system.first_slope :]
-    linear = Programme()
-    linear.add_variables(lower[: len(x)], upper[: len(x)])
-    linear.add_constant(linear.add_rows(lower[len(x) :], upper[len(x) :]), system.values)
-    linear.add_constant(rows, -slopes * x[variables])
-    linear.add_linear(rows, variables, slopes)
-    linear.exclude(*programme.exclusions())
-    return linear

@@ -26,6 +26,13 @@ def favouring(curves: SupplyCurves, objective: int) -> Floats:
     return weights
 
 
+def weights_under_caps(curves: SupplyCurves) -> Floats:
+    """Return weights that favour the cost. Of two objectives the other has none, since its cap leaves no tie."""
+    weights = favouring(curves, curves.primary)
+    weights[np.arange(len(weights)) != curves.primary] *= len(weights) > 2
+    return weights
+
+
 def distinct_ends(solver: LocalSolver, ends: list[Optimum]) -> list[Optimum]:
     """Return one end alone if it is the best in every objective, and otherwise all."""
     ideal = _least_at(solver, ends).all(axis=1)

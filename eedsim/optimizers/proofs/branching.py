@@ -137,9 +137,6 @@ class _Search:
         self._mix = outer.mix[order]
         rows = [objectives[order]]
         self._is_priced = bool(heat)
-        self._ceiling = (
-            ledger.goal[point] if len(heat) > 1 else np.inf
-        )  # what is ruled out is only known to be above it
         if heat:
             weights = np.array([own.weights for own in heat])
             self._mix = weights @ outer.mix
@@ -162,13 +159,14 @@ class _Search:
         self.heap = [_Node(-np.inf, 0, box, b"")]
         self._numbers = itertools.count(1)
         self.relaxed_optimum: Floats | None = None
-        self._closed = self._ceiling  # the lowest bound of any node that is done with
+        # The lowest bound of any node that is done with. What further rows of heat rule out is only above the goal.
+        self._closed = ledger.goal[point] if len(heat) > 1 else np.inf
         self._relaxed = np.inf  # the lowest of those that needed no branching
         shared.open_nodes += 1
 
     def run(self) -> Iterator[None]:
         shared = self._shared
-        ledger = self._shared.ledger
+        ledger = shared.ledger
         point = self._point
         x = np.zeros(shared.units)
         tolerance = AIM / 8 * ledger.size[point]
@@ -249,7 +247,7 @@ class _Search:
 
     def _add_cuts(self, x: Floats, number: int) -> bool:
         shared = self._shared
-        outer = self._shared.outer
+        outer = shared.outer
         outer.add_line_cuts(variables := outer.variables_at(x[np.newaxis]))
         lines = shared.lines()
         excess = lines[:, : len(x)] @ x - lines[:, -1]
@@ -280,8 +278,8 @@ class _Search:
     def _find_interchangeable(self) -> list[Integers]:
         """Return for each unit those that it may change places with, itself among them."""
         shared = self._shared
-        problem = self._shared.ledger.curves.problem
-        units = self._shared.units
+        problem = shared.ledger.curves.problem
+        units = shared.units
         grid = shared.ledger.curves.parts.grid
         # What the rows so far and those to come can depend on.
         traits = [self._rows[:, :units], self._rows[:, units:-1], shared.lines()[:, :units]]

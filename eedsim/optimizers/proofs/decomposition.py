@@ -127,7 +127,7 @@ class Decomposition:
     def _columns_for(self, point: int) -> list[Any]:
         """Return the columns to start with. A conic solve begins anew each time, so it gets more of them."""
         outer = self.outer
-        around = _AROUND[: 1 if self.outer.flows is None else None]
+        around = _AROUND[: 1 if outer.flows is None else None]
         near = self.ledger.outputs(point) + np.multiply.outer(around, outer.high - outer.low)
         return [self._first_columns, self._at(near)]
 
@@ -158,7 +158,7 @@ class Decomposition:
     def aim(self, point: int) -> float:
         """Return how near the master's objective a bound need come."""
         ledger = self.ledger
-        size = self.ledger.size[point]
+        size = ledger.size[point]
         least = AIM / 4 if self.outer.flows is None else _CONIC_AIM
         return float(size * max(least, _SHARE * min(ledger.gaps[point], _WIDE_GAP)))
 
@@ -172,7 +172,7 @@ class Decomposition:
 
     def _dispatch(self, point: int, on: Flags) -> None:
         ledger = self.ledger
-        solver = SparseSolver(self.ledger.curves, None, on)
+        solver = SparseSolver(ledger.curves, None, on)
         goal = Goal(np.eye(len(ledger.scale))[ledger.minimised], inside(ledger.caps[point]))
         ledger.keep(solver.solve(goal, solver.first()).row[np.newaxis])
 
@@ -190,8 +190,8 @@ class Decomposition:
 
     def _vertices(self, sag: float, lowered: bool) -> Any:
         outer = self.outer
-        cells = self.outer.cells
-        periods = len(self.outer.low)
+        cells = outer.cells
+        periods = len(outer.low)
         bend = (cells.curvature @ outer.mix.T).max(axis=1).clip(min=0)
         if outer.square is not None and (kron := self.ledger.curves.problem.case.kron) is not None:
             bend += 2 * abs(kron.quadratic).sum(axis=1)[cells.unit]

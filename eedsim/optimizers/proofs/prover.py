@@ -100,7 +100,7 @@ class Prover:
         if self._outer.uncovered:
             return f"No bound applies, because the proof does not cover {' and '.join(self._outer.uncovered)}."
         ledger = self._ledger
-        points = range(len(self._ledger.bound))
+        points = range(len(ledger.bound))
         work = [self._stages(point) for point in points]
         spent = np.full(len(points), _FIRST_TURN)
         self._decomposition.start()

@@ -53,8 +53,8 @@ class RampPaths:
     def ascend(self, point: int, y: Floats) -> Iterator[None]:
         """Raise one point's bound, from the multipliers of the bound without paths."""
         shared = self._decomposition
-        outer = self._decomposition.outer
-        ledger = self._decomposition.ledger
+        outer = shared.outer
+        ledger = shared.ledger
         outputs = np.ascontiguousarray(ledger.outputs(point))
         columns = [self._columns(outputs, outer.cells.at(outputs, outer.mix[ledger.minimised])[1])]
         best = -np.inf

@@ -11,6 +11,7 @@ import numpy as np
 
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.components import Schedules
+from eedsim.errors import ConvergenceError
 
 CLOSE = 0.005  # of a limit: this near to it, a price is taken to meet it
 _RISING = 3.0  # the factor on a price while its limit is out of reach
@@ -41,7 +42,7 @@ class Budget:
     Args:
         quantity: The position of an objective; or "energy" or the name of a curve.
         units: Whether each counts.
-        measure: Returns what each period of a schedule adds to it.
+        measure: Returns what each period adds to it, with a row for each schedule.
         first_price: The size of the first price to try.
 
     Attributes:
@@ -93,9 +94,16 @@ class Budget:
     def is_out_of_reach(self) -> bool:
         return bool((~self.is_met & (abs(self.price) > _DEAREST * self._first_price)).any())
 
+    def require_met(self) -> None:
+        """Raise ConvergenceError if the last schedule breaks one of the limits."""
+        nearest = self.used.clip(self.lower, self.upper)
+        if len(broken := np.flatnonzero(~np.isclose(self.used, nearest))):
+            limit, used = nearest[broken[0]], self.used[broken[0]]
+            raise ConvergenceError(f"no price meets {self.name} of {limit:.10g}: the last gave {used:.10g}")
+
     def note(self, schedule: Schedules) -> None:
         """Take in what a whole schedule has used at the present prices."""
-        use = self._measure(schedule)
+        use = self._measure(schedule)[0]
         self.used = np.bincount(self.block, use)
         broken = np.isnan(self._aim) & ((self.used < self.lower) | (self.used > self.upper))
         limit = self.used.clip(self.lower, self.upper)
@@ -108,7 +116,7 @@ class Budget:
 
     def correct(self, schedule: Schedules) -> None:
         """Take in what a last pass has used, so that the next one aims off by as much as this one has missed."""
-        self.used = np.bincount(self.block, self._measure(schedule))
+        self.used = np.bincount(self.block, self._measure(schedule)[0])
         missed = np.where(self.is_met, 0, np.nan_to_num(self.used - self._aim))
         self._turns += missed * self._missed < 0
         self._missed = missed
@@ -128,7 +136,7 @@ class Budget:
         """Return each period's price in the last pass, as it is planned once the periods before this one are done."""
         more, less = self._nearest_use.copy()
         if past is not None:
-            more[:first] = less[:first] = self._measure(past)
+            more[:first] = less[:first] = self._measure(past)[0]
         beyond = np.cumsum(more - less)
         beyond -= (beyond - (more - less))[np.searchsorted(self.block, self.block)]  # now counted within each block
         is_affordable = (np.bincount(self.block, less) - self._aim - self._offset)[self.block] + beyond <= 0

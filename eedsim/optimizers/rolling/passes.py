@@ -4,13 +4,12 @@ import functools
 import itertools
 import math
 import threading
-from collections.abc import Callable
 
 import numpy as np
 
 from eedsim._typing import Floats
 from eedsim.components import Limits, Schedules
-from eedsim.errors import ConvergenceError, InputError
+from eedsim.errors import InputError
 from eedsim.formulation import MeritOrder
 from eedsim.optimizers.rolling.budgets import Budget
 from eedsim.optimizers.rolling.checkpoints import Checkpoints
@@ -97,15 +96,13 @@ class Passes:
                 break
             if last_passes or attempt == _MOST_PRICES or all(budget.is_settled for budget in budgets):
                 last_passes += 1
-            for budget in () if last_passes else budgets:
-                budget.move_prices()
+            else:
+                for budget in budgets:
+                    budget.move_prices()
             self.expected += 1
-        for budget in budgets if best is None else ():
-            for block in np.flatnonzero(~np.isclose(budget.used, budget.used.clip(budget.lower, budget.upper)))[:1]:
-                limit = np.clip(budget.used[block], budget.lower[block], budget.upper[block])
-                raise ConvergenceError(
-                    f"no price meets {budget.name} of {limit:.10g}: the last gave {budget.used[block]:.10g}"
-                )
+        if best is None:
+            for budget in budgets:
+                budget.require_met()
         return best or found
 
     def take_evaluations(self) -> int:
@@ -145,37 +142,26 @@ class Passes:
         parts = self._parts
         window, lookahead = self._pace[:2]
         periods = len(parts.horizon)
+        every_unit = np.ones(len(parts.system.case.fleet), bool)
         budgets = []
         for k in np.flatnonzero(caps < np.inf).tolist():
             name = f"the {self._problem.objective_names[k]} cap"
             price = _FIRST_PRICE * self._ratio(self._curves_of(k))
+            bounds = np.array([[-np.inf], [caps[k]]])
             measure = functools.partial(self._objective_by_period, k)
-            budgets.append(
-                Budget(
-                    name,
-                    k,
-                    np.ones(len(parts.system.case.fleet), bool),
-                    measure,
-                    np.zeros(periods, np.intp),
-                    np.array([[-np.inf], [caps[k]]]),
-                    price,
-                )
-            )
+            budgets.append(Budget(name, k, every_unit, measure, np.zeros(periods, np.intp), bounds, price))
         limits = parts.system.find(Limits)
         for held in () if limits is None else limits.held:
             first = np.append(0, held.last[:-1] + 1)
             if not held.stores.any() and (held.last >= first // window * window + window + lookahead).any():
-                curves = (
-                    None if held.quantity == "energy" else 1.0 * (np.array(parts.system.curves.names) == held.quantity)
-                )
-                price = _FIRST_PRICE * self._ratio(curves)
+                is_curve = np.array(parts.system.curves.names) == held.quantity
+                price = _FIRST_PRICE * self._ratio(None if held.quantity == "energy" else 1.0 * is_curve)
                 bounds = np.array([held.lower, held.upper])
-                measure = functools.partial(_first_of, held.by_period)
-                budgets.append(Budget(held.name, held.quantity, held.units, measure, held.block, bounds, price))
+                budgets.append(Budget(held.name, held.quantity, held.units, held.by_period, held.block, bounds, price))
         return budgets
 
     def _objective_by_period(self, objective: int, schedule: Schedules) -> Floats:
-        return self._parts.objectives.by_period(schedule)[0, :, objective]
+        return self._parts.objectives.by_period(schedule)[..., objective]
 
     def _curves_of(self, objective: int) -> Floats:
         if not (mix := self._parts.objectives.mix[objective]).any():
@@ -188,10 +174,6 @@ class Passes:
         """Return the typical price of power over that of a sum of curves, or over 1 for energy."""
         cost = self._merit.typical_price(self._curves_of(self._primary)[:, np.newaxis])
         return cost if curves is None else cost / self._merit.typical_price(curves[:, np.newaxis])
-
-
-def _first_of(by_period: Callable[[Schedules], Floats], schedule: Schedules) -> Floats:
-    return by_period(schedule)[0]
 
 
 def _coprime_step(periods: int) -> int:
