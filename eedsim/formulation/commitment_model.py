@@ -34,7 +34,7 @@ from eedsim.formulation.merit_order import MeritOrder
 from eedsim.formulation.relief import Relief
 from eedsim.formulation.supply_curves import SupplyCurves
 from eedsim.formulation.unit_lines import UnitLines
-from eedsim.solvers import Rows
+from eedsim.solvers import Indices, Rows
 
 _COVERS = (
     *(Units, Commitment, StartStopLimits, CostSeries, Ramps, Stores, Links, Shedding, Reserves, Steering),
@@ -201,7 +201,7 @@ class CommitmentModel:
         prices[f.named["balance"]] = merit.prices(by_curve)[:, np.newaxis]
         return merit.typical_price(by_curve), prices
 
-    def remove(self, variables: Integers, stated: EngineModel) -> None:
+    def remove(self, variables: Indices, stated: EngineModel) -> None:
         """Hold some of the formulation's variables at 0, here and from the next window on in a model for the engine."""
         self._bounds[1, self.place[variables]] = stated.upper[self.place[variables]] = 0
 
