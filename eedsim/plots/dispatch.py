@@ -47,7 +47,7 @@ def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | No
     outputs = front.dispatch
     label = "output (MW)"
     if isinstance(result.problem, ScheduleProblem):
-        outputs = (outputs * parts_of(result.problem).horizon.hours_for("output")).sum(axis=1)
+        outputs = parts_of(result.problem).horizon.hours_for("output")[:, 0] @ outputs
         label = "energy (MWh)"
     besides = _reserves_and_shedding(result)
     fuels = _by_fuel(fleet, outputs)

@@ -93,7 +93,7 @@ def summary_of(problem: Problem, point: Schedules, by: str, every: str | int | N
     if "cost" in fleet.curves:
         costs = {kind: np.zeros(len(energy)) for kind in _ALWAYS_SHOWN[:3]}
         for kind, total in _costs(problem, point):
-            if total.ndim == 3:
+            if total.ndim == 3:  # it falls on the units
                 costs[kind] = costs.get(kind, 0) + summed(total[0])
         columns["cost"] = np.sum(list(costs.values()), axis=0)
         columns |= {f"{'start' if kind == 'starts' else kind}_cost": total for kind, total in costs.items()}
@@ -124,6 +124,12 @@ def spans_of(horizon: Horizon, every: str | int | None) -> tuple[Integers, Any]:
         )
     span, distinct = labels.factorize(sort=True)
     return span, distinct.rename(every)
+
+
+def mean_over_time(table: Any, horizon: Horizon) -> Any:
+    """Return the mean of each column of a table by period, by the periods' weights and without any NaN."""
+    hours = horizon.hours_for("output")
+    return (table * hours).sum() / (table.notna() * hours).sum()
 
 
 def period_index(horizon: Horizon) -> Any:

@@ -1,64 +1,32 @@
-"""What the page and the workbook share: the key figures, the words for the model, and the figures."""
+"""What the page and the workbook share: the key figures, the words for the model, and tables for people."""
 
 from __future__ import annotations
 
 import functools
-import gc
-import io
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from eedsim import plots
-from eedsim._checks import counted, import_extra
+from eedsim._checks import counted
 from eedsim._typing import Floats
 from eedsim._views import heading
 from eedsim.components import total_unit
 from eedsim.errors import InputError
-from eedsim.problem import ScheduleProblem
-from eedsim.reports.accounts import period_index, total_of
+from eedsim.reports.accounts import amounts_of, mean_over_time, period_index, total_of
 
 if TYPE_CHECKING:
     from eedsim.reports.tables import Report
 
-PARTS = "Reserves, stores and limits"  # a section
-_WEEK = 168  # hours
-_WIDTH = 10.0  # inches, of a figure across the page
-_HEIGHT = 3.8
 _MOST_BARS = 31
-_FEW_UNITS = 20  # of more, the heat map leaves out those that are never on
 _SAME_PRICE = 1e-3  # a smaller difference between buses is a solver's tolerance
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "eedsim", "axes.spines.top": False, "axes.spines.right": False}
+_SHARES_OF_TIME = 1000  # more would be thinner than a pixel of a duration curve
 
 
 class KeyFigure(NamedTuple):
     name: str
     value: float
     measure: str
-
-
-class Picture(NamedTuple):
-    """A figure with its place in a report. `draw` takes the keyword `ax`, and two narrow ones stand side by side."""
-
-    section: str
-    title: str
-    draw: Callable[..., Any]
-    is_narrow: bool = False
-    height: float = _HEIGHT
-
-    def rendered(self, kind: str) -> bytes:
-        """Return it as a file of this format. The user's own style for matplotlib has no effect."""
-        figures, style = (import_extra(f"matplotlib.{name}", "a report's figures") for name in ("figure", "style"))
-        with style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a browser has its own fonts
-            figure = figures.Figure((_WIDTH / (1 + self.is_narrow), self.height), layout="constrained")
-            self.draw(ax=figure.add_subplot())
-            figure.savefig(file := io.BytesIO(), format=kind, metadata={"Date": None})
-        del figure
-        gc.collect()  # a figure refers to itself, and to the schedule that it drew
-        return file.getvalue()
 
 
 class Overview:
@@ -104,25 +72,18 @@ class Overview:
         problem = self.problem
         result = self.report.result
         horizon = self.horizon
-        span = (
-            f"{len(horizon):,} periods of {horizon.hours:g} h"
-            if len(horizon) > 1
-            else f"1 period of {horizon.hours:g} h"
-        )
+        span = f"{len(horizon):,} period{'s' * (len(horizon) > 1)} of {horizon.hours:g} h"
         if horizon.times is not None:
             span += f", from {horizon.time_texts[0]} to {horizon.time_texts[-1]}"
         size = counted(len(problem.case.fleet), "unit")
         if (network := problem.case.network) is not None:
             size += f", {counted(len(network.buses), 'bus', 'buses')}"
             size += f", {counted(len(network.branches), 'branch', 'branches')}"
-        run = (
-            f"Point {self.report.choice.index} of a front of {len(result.front)}" if len(result.front) > 1 else "Found"
-        )
+        point = self.report.choice.index
+        run = f"Point {point} of a front of {len(result.front)}" if len(result.front) > 1 else "Found"
         run += f" by {result.optimizer} in eedsim {result.version}"
-        if np.isfinite(
-            gap := result.front.details.get("gap", np.full(len(result.front), np.nan))[self.report.choice.index]
-        ):
-            run += f", with a proven gap of {100 * gap:.2g} %"
+        if (gaps := result.front.details.get("gap")) is not None and np.isfinite(gaps[point]):
+            run += f", with a proven gap of {100 * gaps[point]:.2g} %"
         return [span, f"{size}; {problem._model_in_words()}", run]
 
     def key_figures(self) -> Iterator[KeyFigure]:
@@ -135,17 +96,16 @@ class Overview:
         yield KeyFigure("Load served", served, "MWh")
         yield KeyFigure("Peak load", report._system.load.max(), "MW")
         if self.has_prices and served:
-            weights = (report.served.sum(axis=1) * self.hours)[self.mean_of(report.prices).notna()]
-            yield KeyFigure(
-                "Mean price", (self.mean_of(report.prices) * weights).sum() / weights.sum(), self.per_mwh(self.money)
-            )
+            prices = self.mean_over_buses(report.prices)
+            weights = (report.served.sum(axis=1) * self.hours)[prices.notna()]
+            yield KeyFigure("Mean price", (prices * weights).sum() / weights.sum(), self.per_mwh(self.money))
         if report.pollutant is not None and served:
-            mean = report.emission.to_numpy().sum() / served
+            mean = self._emitted.sum() / served
             yield KeyFigure(f"Mean {report.pollutant}", mean, self.per_mwh(self.mass))
         for name, rates in report.shadow_prices.get("cap", {}).items() if self.has_prices else ():
-            if rates.mean() > 0:
+            if (rate := mean_over_time(rates.to_frame(), self.horizon).item()) > 0:
                 per = self.measures.get(name) or "unit"
-                yield KeyFigure(f"Implied price of {name}", rates.mean(), f"{self.money}/{per}")
+                yield KeyFigure(f"Implied price of {name}", rate, f"{self.money}/{per}")
         if not report.curtailment.empty:
             yield KeyFigure("Curtailed", self.energy(report.curtailment).sum(), "MWh")
         if "shed" in report._system.controls:
@@ -160,10 +120,18 @@ class Overview:
     def per_mwh(self, measure: str) -> str:
         return f"{measure}/MWh" if measure else "per MWh"
 
-    def mean_of(self, by_bus: Any) -> Any:
+    def mean_over_buses(self, by_bus: Any) -> Any:
         """Return the mean over the buses in each period, weighted by the load that each serves."""
         served = self.report.served
         return (by_bus * served).sum(axis=1, min_count=1) / served.sum(axis=1).where(served.any(axis=1))
+
+    def in_equal_shares(self, table: Any) -> Any:
+        """Return a table by period with its rows repeated by their weights, so that each counts for the same time."""
+        if not np.ptp(self.hours):
+            return table
+        count = max(len(table), _SHARES_OF_TIME)
+        middles = (np.arange(count) + 0.5) / count * self.hours.sum()
+        return table.iloc[np.searchsorted(self.hours.cumsum(), middles)].reset_index(drop=True)
 
     def summary(self, by: str, every: str | None = None) -> Any:
         """Return `Report.summary` with headings for people, and without the columns that say nothing."""
@@ -203,90 +171,42 @@ class Overview:
                 tables["marginal"] = self.per_mwh(self.mass), report.marginal_emission
         return tables
 
-    def pictures(self) -> Iterator[Picture]:
-        result = self.report.result
-        choice = self.report.choice
-        draw: Callable[..., Any]
-        if len(result.front) > 1 and len(result.front.objective_names) > 1:
-            draw = functools.partial(plots.plot_front, result, choice)
-            yield Picture("Trade-off", "The front, and the point that this report describes", draw, is_narrow=True)
-            draw = functools.partial(plots.plot_dispatch, result, choice)
-            yield Picture("Trade-off", "Generation along the front", draw, is_narrow=True)
-        if isinstance(self.problem, ScheduleProblem):
-            yield from self._of_generation()
-        if len(self.horizon) > 1:
-            yield from self._of_prices_and_emission()
-            if self.has_loading:
-                draw = functools.partial(plots.plot_congestion, self.report.loading)
-                yield Picture("Network", "The most congested lines", draw, height=3.2)
-        panels = len({(trace.kind, trace.measure) for trace in self.report._point.traces()})
-        if panels and len(self.horizon) * self.horizon.hours <= 2 * _WEEK:
-            draw = functools.partial(plots.plot_parts, result, choice)
-            yield Picture(PARTS, "Against their limits", draw, height=0.5 + 1.7 * panels)
-
-    def _of_generation(self) -> Iterator[Picture]:
-        report = self.report
-        stack = functools.partial(plots.plot_schedule, report.result, report.choice)
-        yield Picture("Generation", "Output over time", stack)
-        week = max(round(_WEEK / self.horizon.hours), 1)
-        if len(self.horizon) > 2 * week:
-            first = int(np.clip(report._system.load.argmax() - week // 2, 0, len(self.horizon) - week))
-            draw = functools.partial(stack, periods=slice(first, first + week))
-            yield Picture("Generation", "The week of the peak load", draw)
-        if self.every is not None:
-            draw = functools.partial(plots.plot_totals, self.by_time("energy"), label="energy (MWh)")
-            yield Picture("Generation", f"Energy by {self.by} and {self.every}", draw)
-        if (commitment := report._system.commitment) is not None:
-            status = report.status.iloc[:, commitment.units]
-            unused = int((~status.any()).sum()) * (status.shape[1] > _FEW_UNITS and status.any(axis=None))
-            title = "Which units are on" + f" ({unused} others never are)" * bool(unused)
-            status = status.loc[:, status.any().to_numpy()] if unused else status
-            draw = functools.partial(plots.plot_commitment, status, hours=self.horizon.hours)
-            yield Picture("Commitment", title, draw, height=plots.commitment_inches(status.shape[1]))
-
     def durations(self) -> Iterator[tuple[str, str, str, Any]]:
         """Yield the section, the title, the label and the table of each figure of duration curves."""
         import pandas
 
         report = self.report
-        frame = functools.partial(pandas.DataFrame, index=period_index(self.horizon))
+
+        def frame(curves: dict[str, Any]) -> Any:
+            return self.in_equal_shares(pandas.DataFrame(curves, period_index(self.horizon)))
+
         loads = {"load": report._system.load}
         if not report.curtailment.empty:
-            varying = report.output.loc[:, report.output.columns.isin(report.curtailment.columns)]
-            available = varying.sum(axis=1) + report.curtailment.sum(axis=1)
+            is_varying = np.isin(self.problem.case.fleet.names, report.curtailment.columns)
+            available = report._point.outputs[0] @ is_varying + report.curtailment.sum(axis=1)
             loads["net of wind, sun and the like"] = loads["load"] - available.to_numpy()
         yield "Load and prices", "Load duration", "power (MW)", frame(loads)
         tables = self.by_bus()
         if "price" in tables:
             measure, prices = tables.pop("price")
-            curves = {"mean, by load": self.mean_of(prices)}
+            curves = {"mean, by load": self.mean_over_buses(prices)}
             if (prices.max(axis=1) - prices.min(axis=1)).max() > _SAME_PRICE:
                 curves |= {"dearest bus": prices.max(axis=1), "cheapest bus": prices.min(axis=1)}
             yield "Load and prices", "Price duration", heading("price", measure), frame(curves)
         if tables:
-            curves = {name: self.mean_of(table) for name, (_, table) in tables.items()}
-            yield (
-                "Emission",
-                "Duration of the emission of 1 MWh",
-                heading(str(report.pollutant), self.per_mwh(self.mass)),
-                frame(curves),
-            )
+            curves = {name: self.mean_over_buses(table) for name, (_, table) in tables.items()}
+            label = heading(str(report.pollutant), self.per_mwh(self.mass))
+            yield "Emission", "Duration of the emission of 1 MWh", label, frame(curves)
 
     def hourly_emission(self) -> Any:
         """Return the units' emission an hour in each period, if the times span days; and otherwise None."""
+        import pandas
+
         if self.report.pollutant is None or self.horizon.times is None or self.every is None:
             return None
-        return self.report.emission.sum(axis=1) / self.hours
+        return pandas.Series(self._emitted / self.hours, self.horizon.times)
 
-    def _of_prices_and_emission(self) -> Iterator[Picture]:
-        for section, title, label, table in self.durations():
-            yield Picture(section, title, functools.partial(plots.plot_duration, table, label=label), is_narrow=True)
-        if (pollutant := self.report.pollutant) is None:
-            return
-        if (hourly := self.hourly_emission()) is not None:
-            label = heading(f"mean {pollutant}", self.problem.case.fleet.curves[pollutant].unit)
-            draw = functools.partial(plots.plot_calendar, hourly, label=label)
-            yield Picture("Emission", "By hour of the day", draw, is_narrow=True)
-        if self.every is not None:
-            draw = functools.partial(plots.plot_totals, self.by_time(pollutant), label=heading(pollutant, self.mass))
-            yield Picture("Emission", f"By {self.by} and {self.every}", draw, height=3.2)
+    @functools.cached_property
+    def _emitted(self) -> Floats:
+        """What all the units emit in each period."""
+        return amounts_of(self.report._point, self.report._required_pollutant()).sum(axis=1)

@@ -13,7 +13,9 @@ import numpy as np
 
 from eedsim._checks import import_extra, printable
 from eedsim._views import heading
-from eedsim.reports.overview import PARTS, KeyFigure, Overview, Picture
+from eedsim.reports.accounts import mean_over_time
+from eedsim.reports.overview import KeyFigure, Overview
+from eedsim.reports.pictures import PARTS, Picture, pictures_of
 
 if TYPE_CHECKING:
     from eedsim.reports.tables import Report
@@ -63,7 +65,7 @@ def write_page(report: Report, path: Path) -> None:
     import_extra("matplotlib", "a report's page")
     overview = Overview(report)
     sections: dict[str, list[str]] = {name: [] for name in _SECTIONS}
-    for picture in overview.pictures():
+    for picture in pictures_of(overview):
         sections[picture.section].append(_figure(picture))
     for section, table in _tables(overview):
         sections[section].append(table)
@@ -109,28 +111,28 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str]]:
     if by_bus := overview.by_bus():
         names = {"price": "price"} | {kind: f"{kind} {report.pollutant}" for kind in ("average", "marginal")}
         columns = {"load served (MWh)": overview.energy(report.served)}
-        columns |= {heading(names[kind], measure): table.mean() for kind, (measure, table) in by_bus.items()}
+        for kind, (measure, table) in by_bus.items():
+            columns[heading(names[kind], measure)] = mean_over_time(table, overview.horizon)
         yield "Load and prices", _table("Means by bus", pandas.DataFrame(columns))
     if overview.has_loading:
         lines = report.congestion.head(_MOST_LINES) * [1, 100, 100]
-        yield (
-            "Network",
-            _table(
-                "Their loading" if len(overview.horizon) > 1 else "The most loaded lines",
-                lines.set_axis(["hours at its limit", "mean (%)", "peak (%)"], axis=1),
-            ),
-        )
+        title = "Their loading" if len(overview.horizon) > 1 else "The most loaded lines"
+        yield "Network", _table(title, lines.set_axis(["hours at its limit", "mean (%)", "peak (%)"], axis=1))
     if report.traces:
-        figures = pandas.concat(list(report.traces.values()), axis=1).agg(["min", "mean", "max"]).T
-        yield PARTS, _table("Over all periods", figures.set_axis(["least", "mean", "greatest"], axis=1))
-    kinds = (
-        {kind: table for kind, table in report.shadow_prices.items() if kind != "cap"} if overview.has_prices else {}
-    )
-    if kinds:
-        figures = pandas.concat([table.add_prefix(f"{kind}: ") for kind, table in kinds.items()], axis=1)
-        figures = figures.agg(["min", "mean", "max"]).T.set_axis(["least", "mean", "greatest"], axis=1)
+        yield PARTS, _table("Over all periods", _ranges(overview, list(report.traces.values())))
+    prices = report.shadow_prices if overview.has_prices else {}
+    if tables := [table.add_prefix(f"{kind}: ") for kind, table in prices.items() if kind != "cap"]:
         title = heading("What one more MW for an hour, MWh or unit of a limit is worth", overview.money)
-        yield PARTS, _table(title, figures.rename_axis(None))
+        yield PARTS, _table(title, _ranges(overview, tables))
+
+
+def _ranges(overview: Overview, tables: list[Any]) -> Any:
+    """Return a row for each column of these tables by period, with its least, mean and greatest value."""
+    import pandas
+
+    joined = pandas.concat(tables, axis=1)
+    figures = {"least": joined.min(), "mean": mean_over_time(joined, overview.horizon), "greatest": joined.max()}
+    return pandas.DataFrame(figures).rename_axis(None)
 
 
 def _table(title: str, table: Any, total: Any = None) -> str:

@@ -56,7 +56,7 @@ class Report:
 
     A table has a row a period, labelled with the problem's times if it has any. Units and branches go by their names
     and buses by their numbers; a case without a network has one bus. A table of what the problem lacks has no columns.
-    Costs, emissions and totals count each period as often as the problem's `weights` say.
+    Costs, emissions, totals and means count each period as often as the problem's `weights` say.
 
     Attributes:
         result, pollutant: As given, or as chosen by default. A case with no curve but its cost has no pollutant.
@@ -134,9 +134,7 @@ class Report:
     @cached_property
     def controls(self) -> dict[str, Any]:
         """A table for each of the front's controls, such as "storage" and "link", with the headings of its CSV."""
-        periods = len(self._system.horizon)
-        shown = self._system.layout.shown
-        return {name: self._frame(self._point[name].reshape(periods, -1), shown[name].titles) for name in shown}
+        return {name: self._control(name) for name in self._system.layout.shown}
 
     @cached_property
     def traces(self) -> dict[str, Any]:
@@ -180,7 +178,7 @@ class Report:
             at_limit |= after.reindex(columns=at_limit.columns, fill_value=False)
         figures = {
             "hours_at_limit": (at_limit * self._system.horizon.hours_for("output")).sum(),
-            "mean_loading": self.loading.mean(),
+            "mean_loading": accounts.mean_over_time(self.loading, self._system.horizon),
             "peak_loading": self.loading.max(),
         }
         return pandas.DataFrame(figures).sort_values(["hours_at_limit", "mean_loading"], ascending=False, kind="stable")
@@ -288,6 +286,10 @@ class Report:
         responses = [] if self.pollutant is None else [self.pollutant]
         return schedule_prices(self._problem, self._point, rates, responses, self._progress)
 
+    def _control(self, name: str) -> Any:
+        values = self._point[name].reshape(len(self._system.horizon), -1)
+        return self._frame(values, self._system.layout.shown[name].titles)
+
     def _required_pollutant(self) -> str:
         if self.pollutant is None:
             raise InputError(f"case {self._problem.case.name!r} has no emission curve: add a unit table with units=")
@@ -297,9 +299,8 @@ class Report:
         import pandas
 
         index = accounts.period_index(self._system.horizon)
-        is_shared = (
-            np.ndim(values) and values.base is not None
-        )  # a view, such as of the front, is not for users to edit
+        # A view, such as of the front, is copied, since users may edit the table.
+        is_shared = np.ndim(values) and values.base is not None
         return pandas.DataFrame(values, index, pandas.Index(list(labels), name=element), copy=bool(is_shared))
 
     def _named(self, columns: Mapping[str, Floats], element: str) -> Any:

@@ -16,13 +16,14 @@ from eedsim._views import heading
 from eedsim.errors import InputError
 from eedsim.plots import by_hour_and_month
 from eedsim.reports.overview import Overview
+from eedsim.reports.pictures import pictures_of
 
 if TYPE_CHECKING:
     from eedsim.reports.tables import Report
 
 _MOST_ROWS = 1_048_576  # of an Excel sheet
 _MOST_COLUMNS = 16_384
-_LONGEST_NAME = 31
+_LONGEST_NAME = 29  # Excel allows 31, and a repeated name gains a number
 _NOT_IN_A_NAME = re.compile(r"[][\\/?*:']")
 _ROW_PIXELS = 20
 _ROUNDING = 1e-9  # less is what a solver leaves of 0
@@ -31,8 +32,7 @@ _ROUNDING = 1e-9  # less is what a solver leaves of 0
 def write_workbook(report: Report, path: Path) -> None:
     openpyxl = import_extra("openpyxl", "a report's workbook")
     overview = Overview(report)
-    tables = [(name, title, table) for name, title, table in _tables(overview) if not table.empty]
-    for name, _, table in tables:
+    for name, _, table in _tables(overview):  # they are made again below, so that a year's are not all held at once
         if len(table) >= _MOST_ROWS or table.index.nlevels + table.shape[1] > _MOST_COLUMNS:
             raise InputError(
                 f"the table {name!r} has shape {table.shape}, which is too large for Excel: use its to_csv"
@@ -52,10 +52,10 @@ def write_workbook(report: Report, path: Path) -> None:
     first.append([_text(first, title, bold=True) for title in ("Sheet", "Content")])
     if importlib.util.find_spec("matplotlib"):
         _add_figures(book.create_sheet("Figures"), overview)
-    for name, title, table in tables:
-        sheet = book.create_sheet(
-            _NOT_IN_A_NAME.sub(" ", printable(name))[: _LONGEST_NAME - 2]
-        )  # a repeat gains a number
+    for name, title, table in _tables(overview):
+        if table.empty:
+            continue
+        sheet = book.create_sheet(_NOT_IN_A_NAME.sub(" ", printable(name))[:_LONGEST_NAME])
         _add_table(sheet, table)
         first.append([_text(first, sheet.title), _text(first, title)])
     book.save(path)
@@ -73,11 +73,8 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
     for by in dict.fromkeys([overview.by, *["area"] * (overview.problem.case.network is not None), "unit"]):
         yield f"By {by}", f"Totals by {by}", overview.summary(by)
     if overview.every is not None:
-        yield (
-            f"By {overview.every}",
-            f"Totals by {overview.every} and {overview.by}",
-            overview.summary(overview.by, overview.every),
-        )
+        title = f"Totals by {overview.every} and {overview.by}"
+        yield f"By {overview.every}", title, overview.summary(overview.by, overview.every)
     if overview.has_loading:
         yield "Congestion", "Hours at the limit, and loading as a fraction of the rating", report.congestion
     if (hourly := overview.hourly_emission()) is not None:
@@ -87,8 +84,9 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
         for *_, label, table in overview.durations()
         for name, column in table.items()
     }
-    shares = pandas.Index(np.linspace(0, 100, len(overview.horizon) + 1)[1:], name="share of the time (%)")
-    yield "Duration curves", "Each column from its highest value to its lowest", pandas.DataFrame(curves, shares)
+    durations = pandas.DataFrame(curves)
+    durations.index = pandas.Index(np.linspace(0, 100, len(durations) + 1)[1:], name="share of the time (%)")
+    yield "Duration curves", "Each column from its highest value to its lowest", durations
     if overview.by == "fuel":
         fuels = np.array([fuel or "other" for fuel in overview.problem.case.fleet.fuels])
         yield "Output by fuel", "MW", report.output.T.groupby(fuels, sort=False).sum().T
@@ -96,7 +94,7 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
         yield "Costs", heading("Each period's cost by kind", overview.money), report.costs
     yield "Output", "MW of each unit", report.output
     if (commitment := report._system.commitment) is not None:
-        yield "Status", "1 while a switched unit is on", report.status.iloc[:, commitment.units] * 1
+        yield "Status", "1 while a switched unit is on", report.status.iloc[:, commitment.units]
     yield "Curtailment", "MW, of the units that have any", _in_use(report.curtailment)
     yield "Load served", "MW, at the buses that have any", _in_use(report.served)
     if "flows" not in overview.missing:
@@ -106,9 +104,9 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
         yield names[kind], f"{measure} at each bus", table
     for kind, table in report.traces.items():
         yield kind.capitalize(), f"The {kind} in each period", table
-    for name, table in report.controls.items():
+    for name in report._system.layout.shown:
         if name not in ("on", "reserve"):  # the statuses and the reserves' totals have their sheets
-            yield f"Control {name}", f"The control {name!r}, where it is used", _in_use(table)
+            yield f"Control {name}", f"The control {name!r}, where it is used", _in_use(report._control(name))
     for kind, table in report.shadow_prices.items() if overview.has_prices else ():
         yield f"{kind.capitalize()} prices", heading(f"What one more of each {kind} is worth", overview.money), table
 
@@ -147,7 +145,7 @@ def _add_figures(sheet: Any, overview: Overview) -> None:
     from openpyxl.drawing.image import Image
 
     row = 1
-    for picture in overview.pictures():
+    for picture in pictures_of(overview):
         image = Image(io.BytesIO(picture.rendered("png")))
         sheet.add_image(image, f"A{row + 1}")
         sheet.append([_text(sheet, f"{picture.section}: {picture.title}", bold=True)])

@@ -76,7 +76,7 @@ def _problem(entries: dict[str, Any], path: Path, own_demand: bool) -> Problem:
     name = check_text("case", entries["case"])
     is_file = Path(name).suffix or (name not in bundled_cases() and (path.parent / name).is_dir())
     source = file_beside(path, "case", name) if is_file else check_choice("case", name, bundled_cases())
-    entries |= {key: file_beside(path, key, entries[key]) for key in _FILE_KEYS if isinstance(entries.get(key), str)}
+    entries |= {key: _beside(path, key, entries[key]) for key in _FILE_KEYS if key in entries}
     options = {key: entries[key] for key in keywords_of(load_case) if key in entries}
     if "schedule" in entries and entries.keys() & {"uncertainty", "stochastic"}:
         raise InputError("schedule and uncertainty are given together; allowed: one of them")
@@ -94,6 +94,13 @@ def _problem(entries: dict[str, Any], path: Path, own_demand: bool) -> Problem:
         return problem
     uncertainty = _build("uncertainty", Uncertainty, entries["uncertainty"])
     return _build("stochastic", StochasticProblem, entries.get("stochastic", {}), problem, uncertainty)
+
+
+def _beside(path: Path, key: str, given: object) -> object:
+    """Return a value with each file's name in it made relative to the study file. It may be a list of them."""
+    if isinstance(given, list):
+        return [file_beside(path, key, one) if isinstance(one, str) else one for one in given]
+    return file_beside(path, key, given) if isinstance(given, str) else given
 
 
 def _schedule(given: object, path: Path) -> dict[str, Any]:

@@ -33,3 +33,8 @@ def test_the_indices_by_area_and_a_credit_are_the_librarys(cli):
 
 def test_a_rate_without_a_repair_time_names_the_flag(cli):
     assert "--repair-hours" in cli("adequacy deed5 --outages 0.1", 2).err
+
+
+@pytest.mark.parametrize("command", ["adequacy", "simulate"])
+def test_a_plot_that_cannot_be_written_is_refused_before_the_run(cli, command):
+    assert "not a file in a folder that exists" in cli(f"{command} rts79 --plot nowhere/map.png", 2).err

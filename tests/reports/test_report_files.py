@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 
 import eedsim as eed
 from eedsim.cli import main
+from eedsim.reports.overview import Overview
+from eedsim.reports.pictures import Picture
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$x_$ \x07\uffff", "_@風"]
 SHOWN = ["=1+1", "<script>alert(1)</script>", "$x_$   ", "_@風"]
@@ -77,6 +79,26 @@ def test_the_workbook_has_the_tables_and_no_formula(tables, tmp_path):
     assert sheets["Output"].index.equals(tables.output.index.tz_localize(None))
     for name in ("Output", "Flows", "Prices", "Marginal emission", "Average emission", "Costs", "Reserve prices"):
         assert_allclose(sheets[name], getattr(tables, name.lower().replace(" ", "_")), atol=1e-9, err_msg=name)
+
+
+def test_a_weighted_period_counts_as_if_it_were_repeated(tmp_path, monkeypatch):
+    monkeypatch.setattr(Picture, "rendered", lambda *_: b"<svg/>")  # drawing takes most of the time
+    weights = [1, 6, 1, 2]
+    case = triangle(rating=200)  # a line at its rating would leave dispatches that tie in cost
+    model = {"reserves": [eed.Reserve(10, cost=2)], "objectives": "cost", **DC}
+    weighted = eed.report(eed.solve(eed.ScheduleProblem(case, LOAD, weights=weights, **model)))
+    repeated = eed.report(eed.solve(eed.ScheduleProblem(case, np.repeat(LOAD, weights), **model)))
+
+    def figures_on_page(tables):
+        tables.save(tmp_path / "page.html")
+        texts = Page(tmp_path / "page.html").texts
+        return texts[texts.index("Total cost") :]
+
+    assert figures_on_page(weighted) == figures_on_page(repeated)
+    for (*_, curves), (*_, expected) in zip(
+        Overview(weighted).durations(), Overview(repeated).durations(), strict=True
+    ):
+        assert_allclose(curves[:: len(curves) // sum(weights)], expected, atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::eedsim.errors.EedsimWarning")

@@ -84,3 +84,17 @@ def test_the_least_study(read):
 def test_a_bad_file_is_refused(read, text, message):
     with pytest.raises(eed.InputError, match=rf"study\.toml: .*{message}"):
         read(text)
+
+
+def test_a_list_of_tables_is_found_beside_the_study_file(read, tmp_path):
+    (tmp_path / "power.csv").write_text("Plant,C1,C2,C3,C4,C5,C6\n1,0,0,0,0,10,0\n")
+    (tmp_path / "limits.csv").write_text("Plant,Vmax,Qmax,Vini,Vend\n1,100,15,50,50\n")
+    (tmp_path / "inflows.csv").write_text("H1\n" + "5\n" * 24)
+    study = read("""
+        [problems.day]
+        case = "hydro4"
+        reservoirs = ["power.csv", "limits.csv"]
+        inflows = "inflows.csv"
+        [problems.day.schedule]
+    """)
+    assert [lake.volume_max for lake in study.problems["day"].case.reservoirs] == [100]

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
     add = parser.add_argument
     add("--out", type=values.new_hdf5_file, metavar="YEARS.h5", help="store every year's indices")
-    add("--plot", metavar="FILE", help="draw the hours of loss by month and hour of the day")
+    add("--plot", type=values.new_file, metavar="FILE", help="draw the hours of loss by month and hour of the day")
     add("--credit", type=values.words, metavar="A,B", help="also the capacity credit of these units, fuels or stores")
     schedule_options.add_schedule(parser)
     case_options.add_model(parser, shedding="it plays no part")

@@ -74,10 +74,10 @@ def run(arguments: Namespace) -> int:
         output.print_csv(_columns(problem, audits))
     else:
         say(output.describe(problem))
-        for number, audit in enumerate(audits, 1):
+        for point, audit in enumerate(audits):
             say()
             if len(audits) > 1:
-                say(f"Point {number - 1}:" if isinstance(problem, ScheduleProblem) else f"Dispatch {number}:")
+                say(f"Point {point}:")
             _print_audit(problem, audit)
     return int(not all(audit.feasible for audit in audits))
 

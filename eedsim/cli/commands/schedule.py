@@ -31,8 +31,8 @@ from eedsim.cli import (
     budget_options,
     case_options,
     proofs,
-    report,
     rolling_options,
+    run_report,
     schedule_options,
     schedule_report,
     search_options,
@@ -61,7 +61,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--time-limit", type=values.number, metavar="S", help="under --commitment, the most seconds for each point")
     rolling_options.add_rolling(parser)
-    report.add_arguments(parser)
+    run_report.add_arguments(parser)
     schedule_report.add_arguments(parser)
 
 
@@ -79,7 +79,7 @@ def run(arguments: Namespace) -> None:
     except InfeasibleError as error:
         rolling_options.keep_what_is_done(error, arguments)
         raise
-    report.store_and_print(result, decision, arguments)
+    run_report.store_and_print(result, decision, arguments)
 
 
 def _method(arguments: Namespace, problem: ScheduleProblem, decision: Decision) -> Method:
@@ -125,8 +125,8 @@ def _keep_interrupted(run: Run | None, decision: Decision, arguments: Namespace)
     result = dataclasses.replace(result, note="Interrupted: these are the points found so far.")
     arguments.prove = arguments.shadow_prices = False
     try:
-        report.store_and_print(result, decision, arguments)
+        run_report.store_and_print(result, decision, arguments)
     except InfeasibleError:  # none is within the cap yet
-        report.print_run(result, FuzzyCompromise(), arguments)
+        run_report.print_run(result, FuzzyCompromise(), arguments)
         return "the points found so far are kept, but none keeps to the cap"
     return "the points found so far are kept"

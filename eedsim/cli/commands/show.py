@@ -14,7 +14,7 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from eedsim.cli import output, proofs, report, schedule_report, search_options, stored, values
+from eedsim.cli import output, proofs, run_report, schedule_report, search_options, stored, values
 from eedsim.io import explain_table, is_table, load_case
 
 
@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "path", help="a file from `solve --out` or `schedule --out`, a study's folder, or a table of units or loads"
     )
     stored.add_run(parser)
-    report.add_arguments(parser)
+    run_report.add_arguments(parser)
     schedule_report.add_arguments(parser)
     add = parser.add_argument_group("table").add_argument
     add("--columns", metavar="TEXT", help="what its columns are, such as a=cost_quadratic,b=cost_linear")
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
     schedule_report.check_arguments(result.problem, arguments)
     decision = search_options.read_decision(arguments)
     proofs.prove_if_asked(result, arguments)
-    report.print_run(result, decision, arguments)
+    run_report.print_run(result, decision, arguments)
 
 
 def _print_columns(arguments: Namespace) -> None:

@@ -33,7 +33,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_case(parser)
     add = parser.add_argument
     add("--out", type=values.new_hdf5_file, metavar="YEARS.h5", help="store every year's totals")
-    add("--plot", metavar="FILE", help="draw the cost by month, or the front if there are several points")
+    add(
+        "--plot",
+        type=values.new_file,
+        metavar="FILE",
+        help="draw the cost by month, or the front if there are several points",
+    )
     add("--baseline", metavar="RUN.h5", help="also the change from this stored run's schedule, over the same years")
     schedule_options.add_schedule(parser)
     case_options.add_model(parser, shedding="default: 10000")

@@ -18,7 +18,7 @@ from eedsim.cli import (
     budget_options,
     case_options,
     proofs,
-    report,
+    run_report,
     schedule_options,
     search_options,
     uncertainty_options,
@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="what the balancing units must stay within, or all for every limit; default: limits",
     )
     add("--validation-samples", type=values.integer, metavar="N", help="that judge the final front; default: 10000")
-    report.add_arguments(parser)
+    run_report.add_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> None:
     if problem.case.network is None:
         values.refuse(arguments, ("operating_point",), f"needs a network, and case {problem.case.name!r} has none")
     result = (method.run if isinstance(method, Optimizer) else method)(problem, seed=arguments.seed)
-    report.store_and_print(result, decision, arguments)
+    run_report.store_and_print(result, decision, arguments)
 
 
 def _problem(arguments: Namespace) -> Problem:

@@ -13,7 +13,7 @@ from eedsim.cli.output import say
 from eedsim.components import Schedules
 from eedsim.io import control_columns
 from eedsim.optimizers import Result, shadow_prices
-from eedsim.pareto import Choice, Decision, Front
+from eedsim.pareto import Choice, Decision, EmissionCap, Front
 from eedsim.problem import ScheduleProblem, parts_of, primary_objective
 
 _POINTS_SHOWN = 21
@@ -167,7 +167,8 @@ def _print_choice(result: Result, decision: Decision, choice: Choice) -> None:
     front = result.front
     say()
     if len(front) > 1:
-        say(f"* Best compromise by {type(decision).__name__}: point {choice.index}")
+        kind = "Cheapest within the cap" if isinstance(decision, EmissionCap) else "Best compromise"
+        say(f"* {kind} by {type(decision).__name__}: point {choice.index}")
     else:
         say(f"The best {'dispatch' if front.dispatch.ndim == 2 else 'schedule'} (the front is one point):")
     for name, unit, value in zip(front.objective_names, front.objective_units, choice.objectives, strict=True):
