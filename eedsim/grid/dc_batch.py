@@ -13,7 +13,7 @@ from eedsim.grid.topology import Topology
 
 
 class DcBatch:
-    """The work holds the loads, the outputs and their sum. Each load is turned in place into its bus's angle.
+    """The work holds the loads, their net sum and the outputs. Each load is turned in place into its bus's angle.
 
     Args:
         balanced: Whether the outputs will sum to the loads. The slack bus then takes any surplus, which is less work.
@@ -26,7 +26,6 @@ class DcBatch:
     def __init__(self, topology: Topology, balanced: bool) -> None:
         self._dc_flow = dc_flow = topology.dc_flow
         buses = len(topology.live)
-        self._units = len(topology.unit_bus)
         self.offset = dc_flow.flows(topology.spared_load * (not balanced))
         self.susceptance = dc_flow.susceptance
         self._shares = topology.load_shares * (not balanced)
@@ -35,9 +34,10 @@ class DcBatch:
         self._weights = -self.susceptance[:, np.newaxis] * dc_flow.to_angle.take(topology.ends)
 
         running = topology.network.generators.in_service.nonzero()[0]
-        parts = [(topology.unit_bus[running], buses + running, np.full(len(running), -1.0))]
+        self._of_outputs = len(running)  # the first steps
+        parts: list[Any] = [(topology.unit_bus[running], buses + 1 + running, np.full(len(running), -1.0))]
         if not balanced:
-            total = buses + self._units
+            total = buses
             summed = topology.live.nonzero()[0]
             loaded = self._shares.nonzero()[0]
             parts.append((np.full(len(summed), total), summed, np.ones(len(summed))))
@@ -62,6 +62,7 @@ class DcBatch:
         return shifts - (shifts * self._shares).sum(axis=1, keepdims=True)
 
     def _of_flows(self, load: Floats, output: Floats | None, lines: Integers) -> Any:
-        given = np.ascontiguousarray(load), np.zeros((len(load), self._units)) if output is None else output
+        first = self._of_outputs if output is None else 0
+        given = np.ascontiguousarray(load), np.empty((len(load), 0)) if output is None else output
         results = self._pairs.take(lines, 0), self._weights.take(lines, 0)
-        return kernel("substitution").Substitution(*given, self._steps, self._factors, *results)
+        return kernel("substitution").Substitution(*given, self._steps[first:], self._factors[first:], *results)

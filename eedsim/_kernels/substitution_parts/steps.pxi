@@ -1,8 +1,8 @@
 # A linear map that is given as a list of steps, work[target] += factor·work[source], applied to many rows.
 #
 # Sparse products and triangular solves are such lists. Rows go through it side by side in SIMD lanes, so that the steps
-# are read once for several; but no row's result depends on the others. The work starts as a row of each of two inputs,
-# and then a 0. Each result is a weighted difference of two entries of the work.
+# are read once for several; but no row's result depends on the others. The work starts as a row of one input, a 0
+# and a row of another. Each result is a weighted difference of two entries of the work.
 
 cimport cython
 from libc.string cimport memcpy, memset
@@ -131,8 +131,8 @@ cdef class Substitution:
         cdef lanes* work = self.work
         cdef Step step
         gather(work, self.leading, first)
-        gather(work + PIECES * self.leading.shape[1], self.following, first)
-        memset(work + PIECES * (self.size - 1), 0, WIDTH * sizeof(double))
+        memset(work + PIECES * self.leading.shape[1], 0, WIDTH * sizeof(double))
+        gather(work + PIECES * (self.leading.shape[1] + 1), self.following, first)
         for i in range(self.count):
             step = self.steps[i]
             for k in range(PIECES):
