@@ -83,8 +83,31 @@ static inline lanes lanes_gather(const double **rows, Py_ssize_t column) {
     return values;
 }
 
+static inline void lanes_gather_pairs(const double **rows, Py_ssize_t column, lanes *pair) {
+#if LANES == 8
+    __m512d half[2];
+    for (int k = 0; k < 2; k++) {
+        half[k] = _mm512_castpd256_pd512(_mm256_loadu2_m128d(rows[k + 2] + column, rows[k] + column));
+        half[k] = _mm512_insertf64x4(half[k], _mm256_loadu2_m128d(rows[k + 6] + column, rows[k + 4] + column), 1);
+    }
+    pair[0] = _mm512_unpacklo_pd(half[0], half[1]), pair[1] = _mm512_unpackhi_pd(half[0], half[1]);
+#elif LANES == 4
+    const __m256d even = _mm256_loadu2_m128d(rows[2] + column, rows[0] + column);
+    const __m256d odd = _mm256_loadu2_m128d(rows[3] + column, rows[1] + column);
+    pair[0] = _mm256_unpacklo_pd(even, odd), pair[1] = _mm256_unpackhi_pd(even, odd);
+#else
+    pair[0] = lanes_gather(rows, column), pair[1] = lanes_gather(rows, column + 1);
+#endif
+}
+
 static inline void lanes_scatter_pairs(double **rows, Py_ssize_t column, lanes a, lanes b) {
-#if LANES == 4
+#if LANES == 8
+    const __m512d half[2] = {_mm512_unpacklo_pd(a, b), _mm512_unpackhi_pd(a, b)};
+    for (int k = 0; k < 2; k++) {
+        _mm256_storeu2_m128d(rows[k + 2] + column, rows[k] + column, _mm512_castpd512_pd256(half[k]));
+        _mm256_storeu2_m128d(rows[k + 6] + column, rows[k + 4] + column, _mm512_extractf64x4_pd(half[k], 1));
+    }
+#elif LANES == 4
     const __m256d even = _mm256_unpacklo_pd(a, b), odd = _mm256_unpackhi_pd(a, b);
     _mm256_storeu2_m128d(rows[2] + column, rows[0] + column, even);
     _mm256_storeu2_m128d(rows[3] + column, rows[1] + column, odd);

@@ -10,6 +10,7 @@ cdef extern from "lanes.h" nogil:
     bint lanes_any_positive(lanes x)
     lanes lanes_fma(lanes a, lanes b, lanes c)  # a·b + c; a may be a double
     lanes lanes_gather(const double** rows, Py_ssize_t column)
+    void lanes_gather_pairs(const double** rows, Py_ssize_t column, lanes* pair)  # that column and the next
     void lanes_scatter_pairs(double** rows, Py_ssize_t column, lanes a, lanes b)  # to that column and the next
     lanes lanes_keep(lanes x, lanes flag)  # x where flag is not 0, else 0, even if x is NaN
     lanes lanes_max(lanes a, lanes b)

@@ -20,7 +20,7 @@ from eedsim.grid.starts import balanced_start
 from eedsim.grid.topology import Topology
 
 _BLOCKS_A_PIECE = 4_000_000  # some tens of milliseconds, so that Ctrl-C is answered and threads share evenly
-_WIDEST_LANES = 8
+_WIDEST_TEAM = 32  # rows
 _BASE_TOLERANCE = 1e-11  # p.u.
 _SOUND_VOLTAGE = 0.75  # p.u.; below the limits of any real bus
 DIVERGED = 1  # as in FlowStatus
@@ -186,7 +186,7 @@ class FlowSolver:
             **lines or {},
         )
         size = min(self._most_rows, job.rows // threads) + 1
-        size += -size % _WIDEST_LANES
+        size += -size % _WIDEST_TEAM
         if size >= job.rows:
             job.solve(0, size)
         else:

@@ -25,14 +25,19 @@ cdef struct Base:
     Complex* injection
     Complex* delivery
     SharedBlock* factor
+    RoughBase rough
+
+
+cdef inline void reset_progress(Group* group) noexcept nogil:
+    group.taken = 0
+    group.before = lanes_all(INFINITY)
+    memset(group.setbacks, 0, sizeof(group.setbacks))
 
 
 cdef void begin(const Grid* grid, Group* group, const Complex* known_injection) noexcept nogil:
     cdef Alone alone
     alone.group[0] = group
-    group.taken = 0
-    group.before = lanes_all(INFINITY)
-    memset(group.setbacks, 0, sizeof(group.setbacks))
+    reset_progress(group)
     find_mismatch(grid, &alone, known_injection)
     group.first = group.total
 

@@ -54,9 +54,9 @@ cdef void lay_out(
     const Grid* grid, Group* group, char* start, bint sharing, int outages, int changes, Method method
 ) noexcept:
     cdef size_t buses = grid.buses
-    group.voltage = <Pair*>start
-    group.target = group.voltage + buses
-    group.step = group.target + buses
+    group.target = <Pair*>start
+    group.voltage = group.target + buses
+    group.step = group.voltage + buses
     group.delivery = group.step + buses
     group.factor = <OwnBlock*>(group.delivery + buses)
     group.terms = <PathTerms*>(group.factor + (0 if method == SHARED_FACTOR else grid.blocks))
@@ -73,3 +73,13 @@ cdef void lay_out(
     group.sharing = sharing
     group.ahead = <size_t>group.step
     hold_voltages(grid, group)
+
+
+cdef void lay_out_predictor(const Grid* grid, Predictor* predictor, const Group* groups) noexcept:
+    """Lend a predictor the voltages, steps and delivery factors of its groups, which are idle while it runs."""
+    cdef Pair32* arrays[6]
+    cdef int number
+    for number in range(6):
+        arrays[number] = <Pair32*>groups[number % PARTS].voltage + number // PARTS * <size_t>grid.buses
+    predictor.target, predictor.last_rise = arrays[0], <lanes32*>arrays[1]  # which the voltages overwrite
+    predictor.state, predictor.extra, predictor.step, predictor.share = arrays[2], arrays[3], arrays[4], arrays[5]

@@ -23,6 +23,10 @@ cdef void find_delivery(const Grid* grid, Group* group) noexcept nogil:
             for k in range(LANES):
                 if group.lost[slot].bus[side][k] == slack:
                     add_to_lane(&delivery[group.lost[slot].bus[1 - side][k]], k, Pair(term.im, term.re))
+    for entry in range(group.changes):
+        if group.entry[entry].bus == slack:
+            i, term = group.entry[entry].other, group.change[entry].flow
+            delivery[i] = Pair(delivery[i].re - term.im, delivery[i].im - term.re)
 
     for i in range(slack):
         for entry in range(grid.upper_start[i], grid.upper_start[i + 1]):
@@ -39,7 +43,6 @@ cdef void find_delivery(const Grid* grid, Group* group) noexcept nogil:
 cdef inline void share_imbalance(const Grid* grid, const Factor* delivery, Group* group) noexcept nogil:
     """Take the step in m, and add what the units then give to the scheduled injections and to the mismatch."""
     cdef const Pair* share = group.share
-    cdef Pair* target = group.target
     cdef Pair* step = group.step
     cdef Pair even = Pair(lanes_all(0), lanes_all(0))  # each sum is in parts, so that none waits for another
     cdef Pair odd = even
@@ -55,7 +58,13 @@ cdef inline void share_imbalance(const Grid* grid, const Factor* delivery, Group
     cdef lanes change = -((even.re + even.im) + (odd.re + odd.im)) / (delivered.re + delivered.im)
     change = lanes_keep(change, group.running)
     group.shared += change
+    add_shares(grid, group, change, group.target)
+    add_shares(grid, group, change, step)
+
+
+cdef inline void add_shares(const Grid* grid, const Group* group, lanes power, Pair* injections) noexcept nogil:
+    cdef const Pair* share = group.share
+    cdef Py_ssize_t i, source
     for source in range(grid.sources):
         i = grid.source_bus[source]
-        target[i] = plus_each(target[i], share[source], Pair(change, change))
-        step[i] = plus_each(step[i], share[source], Pair(change, change))
+        injections[i] = plus_each(injections[i], share[source], Pair(power, power))

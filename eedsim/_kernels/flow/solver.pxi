@@ -9,8 +9,10 @@ include "factor.pxi"
 include "sharing.pxi"
 include "compensation.pxi"
 include "step.pxi"
+include "rough_step.pxi"
 include "iterate.pxi"
 include "transfer.pxi"
+include "prediction.pxi"
 include "memory.pxi"
 include "batch.pxi"
 include "job.pxi"
@@ -72,15 +74,21 @@ cdef class Solver:
         self.base.pq_buses.count = len(layout.floating_bus)
         self.base.pq_buses.bus = <int*>self.keep(layout.floating_bus, np.intc)
         self.base.pq_buses.inverse_square = <double*>self.keep(np.abs(base[layout.floating_bus]) ** -2.0, float)
-        self.base.injection = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
-        self.base.delivery = <Complex*>self.keep(np.empty(grid.buses, complex), complex)
-        self.base.factor = <SharedBlock*>self.keep(np.empty(4 * grid.blocks), float)
+        self.base.injection = <Complex*>self.room(grid.buses * sizeof(Complex))
+        self.base.delivery = <Complex*>self.room(grid.buses * sizeof(Complex))
+        self.base.factor = <SharedBlock*>self.room(grid.blocks * sizeof(SharedBlock))
+        self.base.rough.bus = <RoughBus*>self.room((grid.buses + 1) * sizeof(RoughBus))
+        self.base.rough.coupling = <Coupling*>self.room(grid.row_start[grid.buses] * sizeof(Coupling))
+        self.base.rough.factor = <Block32*>self.room(grid.blocks * sizeof(Block32))
         self.linearise()
 
     cdef void* keep(self, values, dtype) except? NULL:
         array = np.ascontiguousarray(values, dtype)
         self.arrays.append(array)
         return <void*><size_t>array.ctypes.data
+
+    cdef void* room(self, size_t size) except? NULL:
+        return self.keep(np.empty(size // sizeof(double) + 1), float)
 
     cdef int linearise(self) except -1:
         cdef const Grid* grid = &self.grid
@@ -92,7 +100,7 @@ cdef class Solver:
         for i in range(grid.buses):
             group.voltage[i].re = lanes_all(self.base.voltage[i].re)
             group.voltage[i].im = lanes_all(self.base.voltage[i].im)
-        for i in range(grid.unknown):
+        for i in range(grid.buses):
             group.target[i] = injection(grid, group.voltage, i)
             group.step[i].re = group.step[i].im = lanes_all(0)
             self.base.injection[i] = Complex(lane(group.target[i].re, 0), lane(group.target[i].im, 0))
@@ -103,5 +111,6 @@ cdef class Solver:
         find_delivery(grid, &group)
         for i in range(grid.buses):
             self.base.delivery[i] = Complex(lane(group.delivery[i].re, 0), lane(group.delivery[i].im, 0))
+        round_base(grid, &self.base, &group, &self.base.rough)
         hand_back(memory)
         return 0

@@ -28,7 +28,8 @@ def l_index(Solver solver not None, voltages, is_load, devices):
             for column in range(grid.file_buses):
                 if grid.position[column] >= 0:
                     group.voltage[grid.position[column]] = gather_pair(given, column)
-            load_changes(grid, &own, &group)
+            if own.entries:
+                load_changes(grid, &own, &group)
             eliminate_admittance(grid, load, &group)
             scatter(found, &group, 0, largest_index(grid, load, &group))
     hand_back(memory)

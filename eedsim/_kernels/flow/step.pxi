@@ -91,7 +91,7 @@ cdef void substitute_forward(const Grid* grid, const Block* factor, const Groups
 
 
 cdef void substitute_back(const Grid* grid, const Block* factor, const Groups* groups) noexcept nogil:
-    """Replace step by U⁻¹·step."""
+    """Replace step by U⁻¹·step. A row is read from its end, since its first column is the last to be ready."""
     cdef const int* start = grid.upper_start
     cdef const int* column = grid.block_column
     cdef Pair* step[TEAM_SIZE]
@@ -102,7 +102,7 @@ cdef void substitute_back(const Grid* grid, const Block* factor, const Groups* g
     for i in range(grid.unknown - 1, -1, -1):
         for g in range(size):
             change[g] = Pair(step[g][i].re, step[g][i].im)
-        for entry in range(start[i], start[i + 1]):
+        for entry in range(start[i + 1] - 1, start[i] - 1, -1):
             for g in range(size):
                 subtract_product(&change[g], &factor[entry], step[g][column[entry]])
         for g in range(size):
@@ -131,11 +131,12 @@ cdef inline Pair rotated(Pair value, lanes angle, lanes scale) noexcept nogil:
 cdef inline Pair rotated_far(Pair value, lanes angle, lanes scale) noexcept nogil:
     """Return the value rotated and scaled, for angles that can span radians as in Newton's first steps.
 
-    It rotates four times by a quarter of the angle, each corrected by the series of tan.
+    It multiplies by (a + jb)/(a − jb), where b/a is the Padé approximant of tan(angle/2) of degree five.
     """
-    cdef lanes quarter = 0.25 * angle
-    cdef lanes squared = quarter * quarter
-    cdef Pair turn = Pair(lanes_all(1), lanes_all(0))
-    turn = rotated(turn, quarter * (1.0 + squared * (1.0 / 12 + squared * (1.0 / 120))), lanes_all(1))
-    turn = times(turn, turn)
-    return times(times(turn, turn), Pair(value.re * scale, value.im * scale))
+    cdef lanes squared = angle * angle
+    cdef lanes a = lanes_fma(lanes_fma(1.0 / 1008, squared, lanes_all(-1.0 / 9)), squared, lanes_all(1))
+    cdef lanes b = angle * lanes_fma(lanes_fma(1.0 / 30240, squared, lanes_all(-1.0 / 72)), squared, lanes_all(0.5))
+    squared = b * b
+    scale = scale / lanes_fma(a, a, squared)
+    value = times(Pair(lanes_fma(a, a, -squared), (a + a) * b), value)
+    return Pair(value.re * scale, value.im * scale)

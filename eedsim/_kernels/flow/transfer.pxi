@@ -68,17 +68,26 @@ cdef void load_group(const Grid* grid, const Batch* batch, const Complex* start,
     cdef Pair* target = group.target
     cdef Pair* voltage = group.voltage
     cdef lanes p, q, checksum = lanes_all(0)
-    cdef Py_ssize_t column, i, k
+    cdef lanes real[2]
+    cdef lanes reactive[2]
+    cdef Py_ssize_t column, i, k, columns = grid.file_buses
     find_rows(batch.gen_p, group, gen_p)
     find_rows(batch.load_p, group, load_p)
     find_rows(batch.load_q, group, load_q)
-    for column in range(grid.file_buses):
-        i = position[column]
-        if i >= 0:
-            p = fixed[i].re - per_unit * lanes_gather(load_p, column)
-            q = fixed[i].im - per_unit * lanes_gather(load_q, column)
-            target[i] = Pair(p, q)
-            checksum += p + q
+    for column in range(0, columns, 2):
+        if column + 1 < columns:
+            lanes_gather_pairs(load_p, column, real)
+            lanes_gather_pairs(load_q, column, reactive)
+        else:
+            real[0] = real[1] = lanes_gather(load_p, column)
+            reactive[0] = reactive[1] = lanes_gather(load_q, column)
+        for k in range(2):
+            i = position[min(column + k, columns - 1)]
+            if i >= 0:
+                p = lanes_fma(-per_unit, real[k], lanes_all(fixed[i].re))
+                q = lanes_fma(-per_unit, reactive[k], lanes_all(fixed[i].im))
+                target[i] = Pair(p, q)
+                checksum += p + q
     for i in range(grid.units if group.sharing else grid.units - grid.slacks):
         p = lanes_gather(gen_p, grid.unit[i])
         target[grid.unit_bus[i]].re += per_unit * p
@@ -98,16 +107,15 @@ cdef void load_group(const Grid* grid, const Batch* batch, const Complex* start,
 
 
 cdef void move_setpoints(const Grid* grid, Table table, const Complex* start, Group* group) noexcept nogil:
-    """Give each regulated bus its row's magnitude, at the start's angle."""
+    """Scale the voltage of each regulated bus from the start's magnitude to its row's."""
     cdef const double* setpoints[LANES]
     cdef lanes scale, checksum = lanes_all(0)
     cdef int r, i
     find_rows(table, group, setpoints)
     for r in range(grid.regulated):
         i = grid.regulated_bus[r]
-        scale = lanes_gather(setpoints, r) * (1 / sqrt(start[i].re * start[i].re + start[i].im * start[i].im))
-        group.voltage[i].re = start[i].re * scale
-        group.voltage[i].im = start[i].im * scale
+        scale = lanes_gather(setpoints, r) * inverse_size(start[i])
+        group.voltage[i] = Pair(group.voltage[i].re * scale, group.voltage[i].im * scale)
         checksum += scale
     flag_invalid(group, checksum)
 
@@ -178,15 +186,28 @@ cdef void store_group(const Grid* grid, const Batch* batch, Group* group) noexce
         for k in range(LANES):
             batch.shared[group.row[k]] = lane(group.shared, k) * grid.base_mva + lane(failed, k)
     if batch.reactive.data:
-        for i in range(grid.regulated):
-            s.im = group.held[i] - group.step[grid.regulated_bus[i]].im
-            scatter(batch.reactive, group, i, s.im * grid.base_mva + failed)
+        store_reactive(grid, batch.reactive, group, failed)
     if batch.voltage.data:
         store_voltages(grid, batch.voltage, group, failed)
     if batch.loading.data:
         store_loadings(grid, batch.loading, batch.lines, group, failed)
         if batch.devices.turns_count:
             store_turned_loadings(grid, batch, group, failed)
+
+
+cdef inline void store_reactive(const Grid* grid, Table table, const Group* group, lanes failed) noexcept nogil:
+    cdef double* rows[LANES]
+    cdef lanes given[2]
+    cdef Py_ssize_t pair, r, j, count = grid.regulated
+    find_rows(table, group, <const double**>rows)
+    for pair in range(0, count, 2):
+        for j in range(2):
+            r = min(pair + j, count - 1)
+            given[j] = lanes_fma(grid.base_mva, group.held[r] - group.step[grid.regulated_bus[r]].im, failed)
+        if pair + 1 < count:
+            lanes_scatter_pairs(rows, pair, given[0], given[1])
+        else:
+            scatter(table, group, pair, given[0])
 
 
 cdef inline void store_voltages(const Grid* grid, Table table, const Group* group, lanes failed) noexcept nogil:

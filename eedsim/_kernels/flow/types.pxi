@@ -4,8 +4,8 @@ from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memchr, memset
 
 from eedsim._kernels.lanes cimport (
-    LANES, lane, lanes, lanes_all, lanes_fma, lanes_gather, lanes_keep, lanes_max, lanes_scatter_pairs, lanes_sqrt,
-    prefetch, set_lane,
+    LANES, lane, lanes, lanes_all, lanes_fma, lanes_gather, lanes_gather_pairs, lanes_keep, lanes_max,
+    lanes_scatter_pairs, lanes_sqrt, prefetch, set_lane,
 )
 
 cdef enum:
@@ -194,6 +194,10 @@ cdef inline Pair power(Pair voltage, Pair current) noexcept nogil:
 
 cdef inline lanes squared_size(Pair value) noexcept nogil:
     return lanes_fma(value.re, value.re, value.im * value.im)
+
+
+cdef inline double inverse_size(Complex value) noexcept nogil:
+    return 1 / sqrt(value.re * value.re + value.im * value.im)
 
 
 cdef inline Pair plus_each(Pair total, Factor one, Pair other) noexcept nogil:
