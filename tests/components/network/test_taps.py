@@ -87,6 +87,15 @@ def test_each_row_of_a_load_flow_has_its_own_settings(newton):
         assert_array_equal(alone.voltage[0], flows.voltage[row])
 
 
+def test_newton_stays_quadratic_with_a_shared_slack_that_has_a_tap():
+    problem = eed.Problem(eed.load_case("ieee30"), setpoints="free", **EVERY_KIND)
+    rows, dispatch, _ = random_points(problem, 20)
+    given = {"setpoints": parts_of(problem).layout.split(rows).scenarios()[3], "shares": np.full((1, 6), 1 / 6)}
+    solve = parts_of(problem).grid.flow_solver.solve
+    rough, fine = (solve(dispatch.copy(), **given, newton=True, tolerance=t).steps for t in (1e-6, 1e-11))
+    assert (fine - rough).max() == 1
+
+
 @pytest.mark.parametrize("setpoints", ["fixed", "free"])
 def test_the_compiled_evaluation_agrees_with_the_audit_and_with_pypower(setpoints):
     problem = eed.Problem(CASE, objectives=OBJECTIVES, setpoints=setpoints, **EVERY_KIND)
