@@ -52,7 +52,7 @@ def by_highs(ppc: dict, polynomial: np.ndarray, emergency: float, excepted: list
     highs.setOptionValue("output_flag", False)
     highs.addVars(len(gen), gen[:, 9], gen[:, 8])
     highs.changeColsCost(len(gen), units, cost[:, 1])
-    highs.addRow(*[bus[:, 2].sum()] * 2, len(gen), units, np.ones(len(gen)))
+    highs.addRow(*[bus[:, 2].sum() + bus[:, 4].sum()] * 2, len(gen), units, np.ones(len(gen)))
     while True:
         highs.run()
         flows = by_unit @ highs.getSolution().col_value + fixed
