@@ -49,7 +49,7 @@ class Contingencies:
             ratings = np.where(table.emergency_rating > 0, table.emergency_rating, table.rating)
         else:
             ratings = self.emergency * table.rating
-        rated = np.flatnonzero(table.in_service & (ratings > 0) & np.isfinite(ratings))
+        rated = (table.in_service & (ratings > 0) & np.isfinite(ratings)).nonzero()[0]
         self.lines: Integers = rated if monitored is None else np.intersect1d(rated, monitored)
         self.ratings: Floats = ratings[self.lines]
         if not len(self.lines):
@@ -106,7 +106,7 @@ class Contingencies:
         fleet = self._case.fleet
         table = self.topology.network.branches
         if word == "lines":
-            return np.flatnonzero(table.in_service)
+            return table.in_service.nonzero()[0]
         if word == "units":  # but for dispatchable loads
             return len(table) + np.flatnonzero(fleet.in_service & ((fleet.p_max > 0) | (fleet.p_min >= 0)))
         if word in fleet.names:

@@ -45,7 +45,7 @@ class OutageRows(NamedTuple):
 
 
 class DcOutages(Outages):
-    """Outages under DC flows. `known` gives the flows before them, if it covers all the lines that they need."""
+    """Outages under DC flows. `ggdf` gives the flows before them. It is `known`, if that has all the lines needed."""
 
     def __init__(self, contingencies: Contingencies, known: Ggdf) -> None:
         super().__init__(contingencies)
@@ -58,9 +58,9 @@ class DcOutages(Outages):
         needed = np.zeros(len(contingencies.topology.ends), bool)
         needed[lines] = needed[contingencies.branches] = True
         covered = np.count_nonzero(needed[known._lines]) == np.count_nonzero(needed)
-        self._ggdf = known if covered else Ggdf._of(contingencies.topology, needed.nonzero()[0])
+        self.ggdf = known if covered else Ggdf._of(contingencies.topology, needed.nonzero()[0])
         column = np.zeros(len(needed), np.intp)
-        column[self._ggdf._lines] = np.arange(len(self._ggdf._lines))
+        column[self.ggdf._lines] = np.arange(len(self.ggdf._lines))
         self._watched = column[lines]
         self._lost = column[contingencies.branches]
 
@@ -72,7 +72,11 @@ class DcOutages(Outages):
         setpoints: Floats | None = None,
         idle: Flags | None = None,
     ) -> Screening:
-        flows, lost = self._before(dispatch, load_p)
+        return self.screen_flows(self.ggdf._flows(dispatch, load_p), dispatch, idle)
+
+    def screen_flows(self, before: Floats, dispatch: Floats, idle: Flags | None) -> Screening:
+        """Return what `screen` does, from the flows that `ggdf` gives for these dispatches."""
+        flows, lost = self._watched_and_lost(before, dispatch)
         if idle is None or not len(self.contingencies.units):
             worst, cause = worst_flows(flows, lost, *self._table)
             return Screening(worst / self.contingencies.ratings, cause)
@@ -93,7 +97,8 @@ class DcOutages(Outages):
         setpoints: Floats | None,
         idle: Flags | None,
     ) -> Iterator[tuple[Integers, Integers, Floats]]:
-        for row, (flows, lost) in enumerate(zip(*self._before(dispatch, load_p), strict=True)):
+        before = self.ggdf._flows(dispatch, load_p)
+        for row, (flows, lost) in enumerate(zip(*self._watched_and_lost(before, dispatch), strict=True)):
             factors = self._table[0]
             if idle is not None and len(self.contingencies.units):
                 factors, unshared = self._factors_without(idle[row])
@@ -118,8 +123,8 @@ class DcOutages(Outages):
         # The rows of `shifts` are the watched lines, and then the lost ones.
         columns = np.concatenate([self._watched[line], self._lost[outage[of_branch]]])
         buses = np.arange(len(topology.live))
-        shifts = topology.dc_flow.shift_factors(buses, self._ggdf._lines[columns])
-        shifts = np.multiply(self._ggdf._referred_to_loads(shifts, buses, columns).T, topology.live, order="C")
+        shifts = topology.dc_flow.shift_factors(buses, self.ggdf._lines[columns])
+        shifts = np.multiply(self.ggdf._referred_to_loads(shifts, buses, columns).T, topology.live, order="C")
         start, end = topology.from_bus[lost], topology.to_bus[lost]
         of_lost = np.arange(pairs, len(columns))
         on_line = shifts[of_branch, start] - shifts[of_branch, end]
@@ -128,7 +133,7 @@ class DcOutages(Outages):
         factor[of_branch] = lodf = np.where(columns[of_branch] == columns[pairs:], -1, on_line / elsewhere)
         by_bus = shifts[:pairs]
         by_bus[of_branch] += lodf[:, np.newaxis] * shifts[pairs:]
-        offset = self._ggdf._unloaded[columns]
+        offset = self.ggdf._unloaded[columns]
         offset[of_branch] += lodf * offset[pairs:]
         by_unit = by_bus.take(topology.unit_bus, 1) * topology.network.generators.in_service
         if len(of_unit := (outage >= count).nonzero()[0]):
@@ -138,9 +143,8 @@ class DcOutages(Outages):
             by_unit[of_unit, listed.units[unit]] += factor[of_unit]
         return OutageRows(by_unit, by_bus, offset[:pairs], listed.ratings[line], factor)
 
-    def _before(self, dispatch: Floats, load_p: Floats | None) -> tuple[Floats, Floats]:
-        """Return the lines' flows before any outage, and what each outage loses."""
-        flows = self._ggdf._flows(dispatch, load_p)
+    def _watched_and_lost(self, flows: Floats, dispatch: Floats) -> tuple[Floats, Floats]:
+        """Return the watched lines' flows before any outage, and what each outage loses."""
         lost = flows.take(self._lost, 1)
         if len(units := self.contingencies.units):
             lost = np.hstack([lost, dispatch.take(units, 1)])
@@ -155,7 +159,7 @@ class DcOutages(Outages):
         return factors, np.append(np.zeros(len(listed.branches), bool), pickup.max(axis=1) <= 0)
 
     def _of_pickup(self, pickup: Floats) -> Floats:
-        return product(pickup, self._ggdf._by_unit.take(self._watched, 1)).T
+        return product(pickup, self.ggdf._by_unit.take(self._watched, 1)).T
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Integers]:

@@ -278,12 +278,15 @@ class GridModel:
             flows = flows or self.state_flows(dispatch, load_p, load_q, setpoints, idle)
             state = ac_state(self, dispatch, setpoints, idle, flows)
         if self.ggdf is not None:
-            state.loading = abs(self._dc_flows(self.ggdf, dispatch, load_p)) / self.ratings
+            dc_flows = self._dc_flows(self.ggdf, dispatch, load_p)
+            state.loading = abs(dc_flows) / self.ratings
         if "angle" in limits and self.angle_ggdf is not None:
             state.angle = self._dc_flows(self.angle_ggdf, dispatch, load_p) * self.degrees_per_mw + self.shift_degrees
         if "output" in limits and (sums := self.case.output_limits) is not None:
             state.output = product(dispatch, np.ascontiguousarray(sums.weights.T))
-        if self.outages is not None:
+        if isinstance(self.outages, DcOutages) and self.outages.ggdf is self.ggdf:
+            state.after_outage, state.cause, state.collapse = self.outages.screen_flows(dc_flows, dispatch, idle)
+        elif self.outages is not None:
             setpoints = self._setpoints if setpoints is None else setpoints
             screened = self.outages.screen(dispatch, load_p, load_q, setpoints, idle)
             state.after_outage, state.cause, state.collapse = screened

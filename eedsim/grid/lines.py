@@ -17,11 +17,11 @@ _NAME = re.compile(r"\s*(\d{1,16})\s*[-–]\s*(\d{1,16})\s*(?:#(\d{1,6}))?\s*")
 
 
 def rated_lines(branches: Branches) -> Integers:
-    return np.flatnonzero(branches.in_service & (branches.rating > 0) & np.isfinite(branches.rating))
+    return (branches.in_service & (branches.rating > 0) & np.isfinite(branches.rating)).nonzero()[0]
 
 
 def angle_limited_lines(branches: Branches) -> Integers:
-    return np.flatnonzero(branches.in_service & ((branches.angle_min > -180) | (branches.angle_max < 180)))
+    return (branches.in_service & ((branches.angle_min > -180) | (branches.angle_max < 180))).nonzero()[0]
 
 
 def line_text(name: object) -> str:

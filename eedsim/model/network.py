@@ -120,7 +120,7 @@ class Network(Record):
         return read_only(np.argsort(self.buses.number))
 
     def _look_up(self, number: Integers) -> tuple[Integers, Flags]:
-        place = np.searchsorted(self.buses.number, number, sorter=self._by_number)
+        place = self.buses.number.searchsorted(number, sorter=self._by_number)
         index = self._by_number[np.minimum(place, len(self.buses) - 1)]
         return index, self.buses.number[index] == number
 
