@@ -35,6 +35,25 @@ def add_sparse_product(
         total[rows[k]] += entries[k] * x[columns[k]]
 
 
+def transposed_product(
+    Py_ssize_t size,
+    const Py_ssize_t[::1] start not None,
+    const int[::1] columns not None,
+    const double[::1] entries not None,
+    const double[::1] y not None,
+):
+    """Aᵀ·y, for a matrix of `size` columns whose entries in row r are those from start[r] to start[r + 1]."""
+    result = np.zeros(size)
+    cdef double[::1] total = result
+    cdef Py_ssize_t row, k
+    cdef double weight
+    for row in range(y.shape[0]):
+        if weight := y[row]:
+            for k in range(start[row], start[row + 1]):
+                total[columns[k]] += entries[k] * weight
+    return result
+
+
 def number_pairs(Py_ssize_t size, const int[::1] one not None, const int[::1] other not None):
     """The distinct pairs of indices below `size`, sorted by the first; and which of them each given pair is."""
     cdef Py_ssize_t k, i, first, count = 0, pairs = one.shape[0]

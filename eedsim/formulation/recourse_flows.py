@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._kernels.branch_terms import BranchTerms
 from eedsim._typing import Flags, Floats
 from eedsim.components import LOWEST_VOLTAGE, angles_not_implied, interfaces
 from eedsim.formulation.conditions import Conditions
@@ -36,7 +35,7 @@ class RecourseFlows:
         programme = f.programme
         named = f.named
         self._terms = np.flatnonzero(topology.network.branches.in_service & (topology.from_bus != topology.to_bus))
-        loadings = next(np.asarray(terms.rows)[:, 4:] for terms in programme.terms if isinstance(terms, BranchTerms))
+        loadings = programme.branches[0].rows[:, 4:]
         rows, variables, _ = programme.linear()
         bounds = np.array(programme.bounds())
         inequality = np.less(*bounds[:, programme.size + rows]) & ~np.isin(rows, named["bus balance"])

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._kernels.branch_terms import BranchTerms
 from eedsim._kernels.ordering import minimum_degree
 from eedsim._kernels.terms import ProductTerms
 from eedsim._typing import Flags, Floats, Integers
+from eedsim.solvers.branch_terms import BranchTerms
 from eedsim.solvers.programme import BLOCK, Indices, Programme
 from eedsim.solvers.system import System
 

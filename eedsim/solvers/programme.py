@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eedsim._kernels.terms import CurveTerms, ProductTerms, Quadratics
-from eedsim._typing import Floats
+from eedsim._typing import Complexes, Floats
+from eedsim.solvers.branch_terms import BranchTerms
 
 Indices = NDArray[np.intc]
 BLOCK = 4  # the most variables and rows that are pivoted together
@@ -118,6 +119,15 @@ class Programme:
         if len(row):
             self.terms.append(CurveTerms(row.astype(np.intc), variable.astype(np.intc), curves, factor * 1.0, stretch))
 
+    def add_branches(self, variables: Indices, rows: Indices, admittance: Complexes, rating: Floats) -> None:
+        """Add the powers into branches to the rows. The arguments are those of BranchTerms, with any leading axes."""
+        self.terms.append(BranchTerms(variables.reshape(-1, 4), rows.reshape(-1, 6), admittance, rating))
+
+    @property
+    def branches(self) -> list[BranchTerms]:
+        """The terms of each call of `add_branches`."""
+        return [terms for terms in self.terms if isinstance(terms, BranchTerms)]
+
     def pivot_together(self, variables: ArrayLike, rows: ArrayLike, *, last: bool = False) -> None:
         """Make pivot blocks of equations and the variables that they determine, at most BLOCK along the last axes.
 
@@ -138,6 +148,13 @@ class Programme:
     def anchor(self, variables: ArrayLike) -> None:
         """Hold still the free variables that only pick one of many equivalent solutions, as a reference angle does."""
         self._add("anchors", variables)
+
+    def screen(self, rows: ArrayLike) -> None:
+        """Let a solver leave out these inequalities while they are far from their bounds, as most line limits are."""
+        self._add("screened", rows)
+
+    def screened(self) -> Indices:
+        return self._joined("screened", 1)[0].astype(np.intc)
 
     def exclude(self, first: ArrayLike, second: ArrayLike) -> None:
         """Allow only one of each pair of non-negative variables to be above 0."""

@@ -10,7 +10,7 @@ import itertools
 
 import numpy as np
 
-from eedsim._kernels.terms import add_sparse_product, number_pairs
+from eedsim._kernels.terms import add_sparse_product, number_pairs, transposed_product
 from eedsim._simd import kernel
 from eedsim._typing import Flags, Floats
 from eedsim.solvers.programme import BLOCK, Indices, Programme
@@ -50,7 +50,7 @@ class System:
         self._linear = np.bincount(places[0], coefficients, self.total + len(self.one)).astype(np.float64)
         self._entries = (rows, variables, coefficients)
         self._constants = programme.constants()
-        self._transposed = self.other[self.first_slope :], self.one[self.first_slope :] - np.intc(self.size)
+        self._row_start = self.one.searchsorted(np.arange(self.size, self.total + 1, dtype=np.intc))
         self.matrix = self._linear.copy()
         self.values = self._constants.copy()
         self.factor = kernel("ldl").Factor(self.one, self.other, *self._pivots(programme))
@@ -65,9 +65,7 @@ class System:
 
     def transposed_times(self, y: Floats) -> Floats:
         """Return Jᵀ·y at the last point."""
-        product = np.zeros(self.size)
-        add_sparse_product(product, *self._transposed, self.matrix[self.total + self.first_slope :], y)
-        return product
+        return transposed_product(self.size, self._row_start, self.other, self.matrix[self.total :], y)
 
     def add_curvature(self, weights: Floats) -> None:
         for terms in self._terms:

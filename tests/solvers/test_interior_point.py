@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from eedsim import _simd
 from eedsim._simd import available
 from eedsim.solvers import STEADY, Bounds, InteriorPoint, Programme, Settings
 
 
-@pytest.mark.parametrize("build", [name for name in available() if name != "avx512"])
+@pytest.mark.parametrize("build", available())
 @pytest.mark.parametrize("seed", range(12))
 def test_the_factor_solves_and_counts_negative_eigenvalues(build, seed):
     rng = np.random.default_rng(seed)
@@ -29,6 +30,66 @@ def test_the_factor_solves_and_counts_negative_eigenvalues(build, seed):
     np.testing.assert_allclose(x, np.linalg.solve(matrix, given), atol=1e-9)
 
 
+@pytest.fixture(params=available())
+def each_build(request, monkeypatch):
+    monkeypatch.setattr(_simd, "instruction_set", lambda: request.param)
+
+
+@pytest.mark.usefixtures("each_build")
+@pytest.mark.parametrize("count", [1, 8, 11])
+def test_branch_terms_match_complex_arithmetic_and_its_differences(count):
+    rng = np.random.default_rng(count)
+    admittance = rng.normal(size=(count, 4)) + 1j * rng.normal(size=(count, 4))
+    rating = rng.uniform(1, 2, count)
+    programme = Programme()
+    variables = programme.add_variables(np.full((count, 4), -np.inf), np.inf)
+    rows = programme.add_rows(np.zeros((count, 6)), 0)
+    rows[1::3, 4:] = -1
+    programme.add_branches(variables, rows, admittance, rating)
+
+    def values(x):
+        ends = x[variables[:, 2:]] * np.exp(1j * x[variables[:, :2]])
+        power = ends * np.einsum("bij,bj->bi", admittance.reshape(-1, 2, 2), ends).conj()
+        return (np.hstack([power.view(float), abs(power / rating[:, np.newaxis]) ** 2]) * (rows >= 0)).ravel()
+
+    def slopes(function, x):
+        return np.array([(function(x + step) - function(x - step)) / 2e-4 for step in 1e-4 * np.eye(len(x))]).T
+
+    x = np.hstack([rng.uniform(-7, 7, (count, 2)), rng.uniform(0.9, 1.1, (count, 2))]).ravel()
+    y = rng.normal(size=programme.rows)
+    system = InteriorPoint(programme).system
+    system.evaluate(x)
+    system.add_curvature(y)
+    below = np.zeros((system.total, system.total))
+    below[system.one, system.other] = system.matrix[system.total :]
+    matrix = below + below.T + np.diag(system.matrix[: system.total])
+    np.testing.assert_allclose(system.values, values(x), atol=1e-12)
+    np.testing.assert_allclose(matrix[len(x) :, : len(x)], slopes(values, x), atol=1e-5)
+    np.testing.assert_allclose(matrix[: len(x), : len(x)], slopes(lambda x: y @ slopes(values, x), x), atol=1e-4)
+
+
+@pytest.mark.usefixtures("each_build")
+@pytest.mark.parametrize("overshoot", [1, 3])
+def test_a_screened_row_returns_when_new_costs_press_on_it(overshoot):
+    """The least of ±x over −5 ≤ x ≤ 5 with x² ≤ 4 and x ≤ 1."""
+    programme = Programme()
+    x = programme.add_variables([-5], 5)
+    square, straight = rows = programme.add_rows(-np.inf, [4, 1])
+    programme.add_products(square, x, x, 1)
+    programme.add_linear(straight, x)
+    programme.screen(rows)
+    method = InteriorPoint(programme)
+    bounds = Bounds(*programme.bounds())
+    lowest = method.solve(np.array([1.0, 0, 0]), bounds, programme.start(), Settings())
+    assert lowest.last.z[1, 1 + straight] == 0
+    highest = method.solve(np.array([-1.0, 0, 0]), bounds, lowest.restart, Settings(overshoot=overshoot))
+    assert lowest.converged
+    assert highest.converged
+    np.testing.assert_allclose([lowest.x[0], highest.x[0]], [-2, 1], atol=1e-7)
+    np.testing.assert_allclose([lowest.last.y, highest.last.y], [[0.25, 0], [0, 1]], atol=1e-7)
+
+
+@pytest.mark.usefixtures("each_build")
 @pytest.mark.parametrize("settings", [Settings(), STEADY])
 def test_problem_71_of_hock_and_schittkowski(settings):
     """The least x₁·x₄·(x₁ + x₂ + x₃) + x₃ with x₁·x₂·x₃·x₄ ≥ 25 and Σ x² = 40."""

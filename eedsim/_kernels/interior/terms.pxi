@@ -1,5 +1,5 @@
 # The rows' values, the Lagrangian's gradient and both kinds of derivative, in one pass. The formulas are those of
-# terms.pyx and branch_terms.pyx.
+# terms.pyx and branch_parts/powers.pxi.
 
 cdef struct Flow:
     lanes value, u, u_turned, own

@@ -1,62 +1,129 @@
-# Dense 4×4 blocks, stored by columns.
+# Dense 4×4 blocks, stored by columns. Every block, and every four values beside one, is aligned to its size.
 
 from libc.math cimport fabs
 
-from eedsim._kernels.lanes cimport LANES, lanes
+from eedsim._kernels.lanes cimport LANES, lanes, lanes_all
+
+cdef extern from "blocks.h" nogil:
+    lanes by_row(const double* four, int piece)
+    lanes by_column(const double* four, int piece)
+    void scale_four(double* four, const double* factors)
+    void add_row_sums(double* four, double factor, const lanes* block)
+    void add_column_sums(double* four, double factor, const lanes* block)
 
 cdef enum:
     SIDE = 4
     AREA = 16
-    PIECES = SIDE // LANES  # registers to a column
+    PIECES = AREA // LANES  # registers to a block
 
 cdef double DOMINANT = 0.5  # a diagonal entry is a pivot if it is this large beside the largest other
+cdef double LARGEST_MULTIPLIER = 10  # of a pivot that is taken without a search: the usual threshold in sparse factors
+
+cdef struct Spread:  # the right factor of many products, with each of its entries in the lanes that it multiplies
+    lanes[SIDE][PIECES] columns
+
+cdef struct Pair:  # an M and the diagonal M·A·Mᵀ, for a symmetric A of two rows
+    double[2][2] m
+    double[2] pivots
 
 
-cdef inline void subtract_product(double* to, const double* left, const double* right) noexcept nogil:
+cdef inline void spread(Spread* right, const double* block, const double* weights) noexcept nogil:
+    """Lay out block·diag(weights)."""
+    cdef int k, piece
+    for k in range(SIDE):
+        for piece in range(PIECES):
+            right.columns[k][piece] = weights[k] * by_column(block + SIDE * k, piece)
+
+
+cdef inline void subtract_product(double* to, const double* left, const Spread* right) noexcept nogil:
     """to −= left·rightᵀ."""
-    cdef lanes* target = <lanes*>to
-    cdef const lanes* source = <const lanes*>left
-    cdef lanes a, b, c, d
-    cdef int piece, column
+    cdef lanes[PIECES] result
+    cdef int k, piece
     for piece in range(PIECES):
-        a, b = source[piece], source[PIECES + piece]
-        c, d = source[2 * PIECES + piece], source[3 * PIECES + piece]
-        for column in range(SIDE):
-            target[column * PIECES + piece] -= (
-                (a * right[column] + b * right[4 + column]) + (c * right[8 + column] + d * right[12 + column])
-            )
+        result[piece] = (<lanes*>to)[piece]
+        for k in range(SIDE):
+            result[piece] -= by_row(left + SIDE * k, piece) * right.columns[k][piece]
+    for piece in range(PIECES):
+        (<lanes*>to)[piece] = result[piece]
 
 
-cdef inline void multiply(double* block, const double* right) noexcept nogil:
+cdef inline void multiply(double* block, const Spread* right) noexcept nogil:
     """block ← block·rightᵀ."""
-    cdef lanes* target = <lanes*>block
-    cdef lanes a, b, c, d
-    cdef int piece, column
+    cdef lanes[PIECES] result
+    cdef int k, piece
     for piece in range(PIECES):
-        a, b = target[piece], target[PIECES + piece]
-        c, d = target[2 * PIECES + piece], target[3 * PIECES + piece]
-        for column in range(SIDE):
-            target[column * PIECES + piece] = (
-                (a * right[column] + b * right[4 + column]) + (c * right[8 + column] + d * right[12 + column])
-            )
+        result[piece] = by_row(block, piece) * right.columns[0][piece]
+        for k in range(1, SIDE):
+            result[piece] += by_row(block + SIDE * k, piece) * right.columns[k][piece]
+    for piece in range(PIECES):
+        (<lanes*>block)[piece] = result[piece]
 
 
-cdef inline void subtract_applied(double* to, const double* block, const double* v) noexcept nogil:
-    """to −= block·v."""
-    cdef const lanes* source = <const lanes*>block
+cdef inline void add_applied(double* to, double factor, const double* block, const lanes* v) noexcept nogil:
+    """to += factor·block·v, for a v that is laid out by column."""
+    cdef lanes[PIECES] terms
     cdef int piece
     for piece in range(PIECES):
-        (<lanes*>to)[piece] -= (
-            (source[piece] * v[0] + source[PIECES + piece] * v[1])
-            + (source[2 * PIECES + piece] * v[2] + source[3 * PIECES + piece] * v[3])
-        )
+        terms[piece] = (<const lanes*>block)[piece] * v[piece]
+    add_row_sums(to, factor, terms)
 
 
-cdef inline double dot(const double* a, const double* b) noexcept nogil:
-    return (a[0] * b[0] + a[2] * b[2]) + (a[1] * b[1] + a[3] * b[3])
+cdef inline Pair diagonal_pair(double a, double b, double c) noexcept nogil:
+    """Reduce [[a, b], [b, c]] as `diagonalise` does."""
+    cdef double sign, ratio
+    if max(fabs(a), fabs(c)) < DOMINANT * fabs(b):
+        sign = 1 if (a + c >= 0) == (b >= 0) else -1
+        a += 2 * sign * b + c
+        b += sign * c
+        ratio = b / a
+        return Pair([[1, sign], [-ratio, 1 - sign * ratio]], [a, c - ratio * b])
+    if fabs(a) >= fabs(c):
+        ratio = b / a
+        return Pair([[1, 0], [-ratio, 1]], [a, c - ratio * b])
+    ratio = b / c
+    return Pair([[0, 1], [1, -ratio]], [c, a - ratio * b])
 
 
-cdef inline int diagonalise(double* block, double* pivots) noexcept nogil:
+cdef inline int diagonalise_by_pairs(double* block, double* pivots) noexcept nogil:
+    """Do as `diagonalise` does, with indices 0 and 2 first. Return −1 and leave the block if that is not stable.
+
+    In a bus's block those are the angle and the balance of real power, which mostly determine each other.
+    """
+    cdef Pair first = diagonal_pair(block[0], block[2], block[10])
+    cdef double[2][2] across, ratio, back
+    cdef double per_pivot, most = 0
+    cdef int i, k
+    for k in range(2):
+        across[0][k] = first.m[k][0] * block[1] + first.m[k][1] * block[6]
+        across[1][k] = first.m[k][0] * block[3] + first.m[k][1] * block[11]
+        per_pivot = 1 / first.pivots[k]
+        for i in range(2):
+            ratio[i][k] = across[i][k] * per_pivot
+            most += fabs(ratio[i][k])
+    if not most <= LARGEST_MULTIPLIER:
+        return -1
+    cdef Pair second = diagonal_pair(
+        block[5] - ratio[0][0] * across[0][0] - ratio[0][1] * across[0][1],
+        block[7] - ratio[1][0] * across[0][0] - ratio[1][1] * across[0][1],
+        block[15] - ratio[1][0] * across[1][0] - ratio[1][1] * across[1][1],
+    )
+    if not (fabs(second.pivots[0]) > 0 and fabs(second.pivots[1]) > 0):
+        return -1
+    for i in range(2):
+        for k in range(2):
+            back[i][k] = ratio[i][0] * first.m[0][k] + ratio[i][1] * first.m[1][k]
+    for k in range(2):
+        pivots[k] = first.pivots[k]
+        pivots[2 + k] = second.pivots[k]
+        for i in range(2):
+            block[8 * k + i] = first.m[i][k]
+            block[8 * k + 2 + i] = -second.m[i][0] * back[0][k] - second.m[i][1] * back[1][k]
+            block[8 * k + 4 + i] = 0
+            block[8 * k + 6 + i] = second.m[i][k]
+    return (pivots[0] < 0) + (pivots[1] < 0) + (pivots[2] < 0) + (pivots[3] < 0)
+
+
+cdef int diagonalise(double* block, double* pivots) noexcept nogil:
     """Overwrite a symmetric A, of which the lower triangle counts, with an M such that M·A·Mᵀ is diagonal.
 
     This is Lagrange's reduction with complete pivoting: where no diagonal entry is large enough, adding one row and

@@ -11,7 +11,6 @@ with |S|² ≤ t²·rating². A rating on the current is V times as many MVA.
 
 import numpy as np
 
-from eedsim._kernels.branch_terms import BranchTerms
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.components.formulation import Formulation, Soft
 from eedsim.components.network.dc import add_angle_limits
@@ -109,14 +108,7 @@ def add_branches(
     rows = np.concatenate([balance[:, start], balance[:, end], by_branch], axis=-1)
     lines = np.flatnonzero(closed & ~loops)
     every = np.tile(lines, len(state))
-    f.programme.terms.append(
-        BranchTerms(
-            variables.take(lines, 1).reshape(-1, 4),
-            rows.take(lines, 1).reshape(-1, 6),
-            admittance[every],
-            rating[every],
-        )
-    )
+    f.programme.add_branches(variables.take(lines, 1), rows.take(lines, 1), admittance[every], rating[every])
     return variables, added[0], added[1]
 
 
@@ -187,6 +179,7 @@ def _add_loadings(f: Formulation) -> Indices:
     if not f.wants_security_index:
         rows = programme.add_rows(np.full(shape, -np.inf), 1)
         f.soft.append(Soft(rows, "inequalities", 0.5))
+        programme.screen(rows)
         return rows
     if f.case.network is not None and f.case.network.branches.current_rated[f.grid.lines].any():
         raise InputError('the exact methods take the objective "security" under security="ac" only on ratings in MVA')

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from eedsim._kernels.branch_terms import BranchTerms
 from eedsim._kernels.products import product
 from eedsim._typing import Floats
 from eedsim.components.formulation import Formulation
@@ -89,5 +88,4 @@ class Interface:
         targets[..., :4] = f.programme.add_rows(np.full((*variables.shape[:2], 1), -np.inf), np.inf)
         targets[:, np.arange(len(self.lines)), 2 * self._at_to_end] = rows[:, np.newaxis]
         admittance = np.tile(self._admittance * self._weights[:, np.newaxis], (len(rows), 1))
-        terms = BranchTerms(variables.reshape(-1, 4), targets.reshape(-1, 6), admittance, np.ones(len(admittance)))
-        f.programme.terms.append(terms)
+        f.programme.add_branches(variables, targets, admittance, np.ones(len(admittance)))

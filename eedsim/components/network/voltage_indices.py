@@ -11,7 +11,6 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from eedsim._kernels.branch_terms import BranchTerms
 from eedsim._typing import Floats
 from eedsim.components.checks import Check
 from eedsim.components.component import Component
@@ -98,5 +97,5 @@ def _add_l_index(f: Formulation, topology: Topology) -> Indices:
     targets[:, [1, 3]] = programme.add_rows(np.full((rows.size, 1), -np.inf), np.inf)
     conductance = np.tile(np.array([1, -1, -1, 1], complex) / _DROP, (rows.size, 1))
     variables = np.stack([loaded, unloaded], axis=-1).reshape(-1, 4)
-    programme.terms.append(BranchTerms(variables, targets, conductance, np.ones(rows.size)))
+    programme.add_branches(variables, targets, conductance, np.ones(rows.size))
     return index

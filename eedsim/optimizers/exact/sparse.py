@@ -32,6 +32,7 @@ _PATIENT = Settings(patience=150)
 _CREEPING = replace(STEADY, patience=1000, iterations=2000)
 _FROM_NEIGHBOUR = Settings(iterations=60)  # beyond that a cold start is the quicker
 _FROM_LOAD_FLOW = Settings(barrier=0.03, push=0.1)  # at fixed set-points its voltages are nearly those of the answer
+_ALONG_FRONT = replace(_FROM_NEIGHBOUR, overshoot=3, patience=20)  # other starts follow if it fails
 _FROM_CANDIDATE = replace(_FROM_NEIGHBOUR, recentre=True, barrier=1e-4, push=3e-3)  # to stay in its valley
 _POLISHING = Settings(primal=1e-12, iterations=3)  # the audit adds up all buses' errors at the slack
 # A tie-break draws a variable only to within μ/TIE_BREAK of its bound.
@@ -189,7 +190,7 @@ class SparseSolver(Refiner):
     def _starts(self, goal: Goal, near: Answer | None) -> Iterator[tuple[Floats | Iterate, Settings]]:
         """Yield the starts to try, each with its settings: the quickest first, and the most robust last."""
         if near is not None and len(goal.capped):  # a goal without caps is an end, and far from any other point
-            yield near.restart, _FROM_NEIGHBOUR
+            yield near.restart, _ALONG_FRONT
         grid = self.curves.parts.grid
         if self._outputs_only and grid.outages is None and (solved := self._space.started_at_load_flow()) is not None:
             yield solved, _FROM_LOAD_FLOW

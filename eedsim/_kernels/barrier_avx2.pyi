@@ -1,0 +1,1 @@
+from eedsim._kernels.barrier_baseline import Barrier as Barrier

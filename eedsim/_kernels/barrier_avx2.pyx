@@ -1,0 +1,3 @@
+"""The vector arithmetic of the interior-point method, built for AVX2."""
+
+include "barrier_parts/steps.pxi"

@@ -1,0 +1,3 @@
+"""The vector arithmetic of the interior-point method, built for any processor."""
+
+include "barrier_parts/steps.pxi"

@@ -1,0 +1,1 @@
+from eedsim._kernels.branches_baseline import Branches as Branches

@@ -1,0 +1,3 @@
+"""The powers into branches and their derivatives, built for AVX2."""
+
+include "branch_parts/powers.pxi"

@@ -1,0 +1,1 @@
+from eedsim._kernels.ldl_baseline import Factor as Factor
