@@ -80,7 +80,7 @@ def operating_ranges(fleet: Fleet, most_asked: Callable[[], float]) -> Operating
         return OperatingRanges(allowed)
     stated = np.array([fleet.p_min, fleet.p_max])
     sizes = np.where(fleet.in_service & (outward * stated <= HUGE_OUTPUT), abs(stated), 0).max(axis=0)
-    for unit in np.flatnonzero(is_huge.any(axis=0)):  # its ramp window or its zones may lie further out
+    for unit in is_huge.any(axis=0).nonzero()[0].tolist():  # its ramp window or its zones may lie further out
         inner = allowed[unit].ravel()[int(is_huge[0, unit]) : allowed[unit].size - is_huge[1, unit]]
         sizes[unit] = abs(inner).max(initial=sizes[unit])
     far = 2 * (abs(most_asked()) + sizes.sum()) + 1

@@ -50,7 +50,7 @@ class Segments:
         ripple = abs(terms[..., -5]) * (terms[..., -4] != 0)
         frequency = abs(terms[..., -4]) * (ripple != 0)
         frequency *= frequency * (stretches[:, 1] - stretches[:, 0]) <= _MOST_VALVE_POINTS * np.pi
-        stretch = self._cut(curves, rows, stretches, frequency, terms[..., -1].any(axis=0))
+        stretch = self._cut(curves, rows, stretches, frequency, terms[..., -1].sum(axis=0) > 0)
         self.unit: Integers = owner[stretch]
         self.first: Integers = self.unit.searchsorted(np.arange(len(units)))
         self.ripple = ripple[:, stretch]
