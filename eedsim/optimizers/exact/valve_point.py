@@ -112,7 +112,7 @@ class ValvePointSearch(ExactMethod):
 
 
 def _are_met(points: Population, caps: Floats) -> Flags:
-    return (points.objectives <= caps + margin(caps)).all(axis=1)
+    return np.all(points.objectives <= caps + margin(caps), axis=1)
 
 
 def _meeting(points: Population, caps: Floats) -> Population:
