@@ -96,18 +96,13 @@ def shared_slack_rows() -> Iterator[list[object]]:
         yield [name, one, shared, shared / one]
 
 
-def peak_rows() -> Iterator[list[object]]:
-    """Useful arithmetic over time: a step is 8 flops for each entry of Y and each block, and 28 more a bus."""
+def step_rows() -> Iterator[list[object]]:
+    """Steps in single and in double precision together. Rows that share a register wait for the slowest."""
     for name, (noise, rows) in CASES.items():
         network = lightsim.matpower_network(name)
-        flow, inputs = eed.PowerFlow(network), scenarios(network, rows, noise)
-        layout = flow._flow_solver.layout
-        flops = 8 * (layout.admittance.nnz + len(layout.block_column)) + 28 * layout.unknown
-        # Four more digits take more steps but no more transfers, so the difference is the inner loop's alone.
-        calls = {tolerance: lambda t=tolerance: flow.solve(**inputs, tolerance=t) for tolerance in (1e-5, 1e-9)}  # noqa: B023
-        times, steps = best_times(calls, 15), {key: call().iterations.sum() for key, call in calls.items()}
-        step = (times[1e-9] - times[1e-5]) / (steps[1e-9] - steps[1e-5])
-        yield [name, flow.solve(**inputs).iterations.mean(), 1e9 * step / layout.unknown, flops / step / 1e9]
+        flows = eed.PowerFlow(network).solve(**scenarios(network, rows, noise))
+        slowest = np.maximum.reduceat(flows.iterations, np.arange(0, rows, 16))
+        yield [name, flows.iterations.mean(), slowest.mean(), f"{flows.used_newton.mean():.1%}"]
 
 
 def run() -> None:
@@ -115,7 +110,7 @@ def run() -> None:
     print_table("Load flow, µs a scenario", ["Case", *header], ordinary_rows())
     print_table("Stressed scenarios, µs each", ["Case, share that needs Newton", *header], stressed_rows())
     print_table("A shared slack, µs a scenario", ["Case", "One slack", "Shared", "Ratio"], shared_slack_rows())
-    print_table("The inner loop", ["Case", "Steps a scenario", "ns a bus and step", "GFLOP/s"], peak_rows())
+    print_table("Steps", ["Case", "Steps a scenario", "The slowest of 16", "Left to Newton"], step_rows())
     print_table("Memory", ["Job", "Peak MB"], [["1,000 scenarios of case9241pegase", peak_megabytes(PEAK)]])
 
 
