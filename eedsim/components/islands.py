@@ -35,7 +35,7 @@ class IslandBalance(Balance):
         self._count = members.shape[1]
         network = topology.network
         self.numbers: Integers = network.buses.number[topology.slack_bus]
-        self.called = "area" if network.is_of_areas else "the island of bus"
+        self.called = "area" if network.areas_only else "the island of bus"
         lines = network.dc_lines
         start, end = (self.island[network.bus_index(bus)] for bus in (lines.from_bus, lines.to_bus))
         between = lines.in_service & (start != end) & (not topology.dc_dispatch)  # where the fixed load has them

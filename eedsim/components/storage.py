@@ -56,8 +56,8 @@ class Stores(Component):
         self.power = figures("power")
         self.charge_power = figures("charge_power", self.power)
         self.energy = figures("energy")[0]
-        self.min_level = figures("min_level")
-        self.max_level = figures("max_level", self.energy)
+        self.level_min = figures("level_min")
+        self.level_max = figures("level_max", self.energy)
         self.charge_efficiency = figures("charge_efficiency", figures("efficiency"))
         self.discharge_efficiency = figures("discharge_efficiency", figures("efficiency"))
         self.final = figures("final", np.nan)[0]
@@ -92,11 +92,11 @@ class Stores(Component):
         ending = ~np.isnan(self.final)
         charge = programme.add_variables(0, self.charge_power / f.base)
         discharge = programme.add_variables(0, self.power / f.base)
-        lowest = self.min_level.copy()
-        highest = self.max_level.copy()
+        lowest = self.level_min.copy()
+        highest = self.level_max.copy()
         lowest[-1, ending] = highest[-1, ending] = self.final[ending]
         level = f.named["level"] = programme.add_variables(
-            lowest / f.base, highest / f.base, (self.min_level + self.max_level) / f.base / 2
+            lowest / f.base, highest / f.base, (self.level_min + self.level_max) / f.base / 2
         )
         rows = programme.add_rows(hours * self.inflow / f.base, hours * self.inflow / f.base)
         programme.add_linear(rows, level)
@@ -166,7 +166,7 @@ class Stores(Component):
             for period in range(1, gained.shape[1]):
                 gained[:, period] += self.kept[period - 1] * gained[:, period - 1]
         left = np.insert(self.kept, 0, 1, axis=0).cumprod(axis=0)  # of each MWh that it starts with
-        lowest, highest = (np.vstack([limit[-1], limit]) for limit in (self.min_level, self.max_level))
+        lowest, highest = (np.vstack([limit[-1], limit]) for limit in (self.level_min, self.level_max))
         with np.errstate(all="ignore"):
             closing = np.where(left[-1] < 1, gained[:, -1] / (1 - left[-1]), -np.inf)
             fitting = np.maximum(
@@ -178,7 +178,7 @@ class Stores(Component):
     def state_of_charge(self, schedules: Schedules) -> Floats:
         """Return the levels after each period. One that passes for empty or full is so, and can start a schedule."""
         levels = self.levels(schedules)[:, 1:]
-        within = levels.clip(self.min_level, self.max_level)
+        within = levels.clip(self.level_min, self.level_max)
         return np.where(abs(levels - within) <= margin(within, BALANCE_TOLERANCE), within, levels)
 
     def checks(self, schedules: Schedules) -> Iterator[Check]:
@@ -197,15 +197,15 @@ class Stores(Component):
         yield check(-schedules["storage"], moves, upper=self.charge_power)
         if self._spills:
             yield check(schedules["spill"], "spills {value:.8g} MW, beyond {limit:g}", lower=0, upper=self.inflow)
-        full = np.where(self.max_level == self.energy, self.energy, np.nan)
-        empty = np.where(self.min_level == 0, 0, np.nan)
+        full = np.where(self.level_max == self.energy, self.energy, np.nan)
+        empty = np.where(self.level_min == 0, 0, np.nan)
         yield check(level, "would need {value:.8g} MWh by now, above its energy of {limit:g}", upper=full, lasting=True)
         yield check(-level, "has given {value:.6g} MWh more than it held", upper=empty, lasting=True)
         if np.isnan(full + empty).any():
-            lower = np.where(np.isnan(empty), self.min_level, np.nan)
-            upper = np.where(np.isnan(full), self.max_level, np.nan)
-            yield check(level, "holds {value:.8g} MWh, below its min_level of {limit:g}", lower=lower)
-            yield check(level, "holds {value:.8g} MWh, above its max_level of {limit:g}", upper=upper)
+            lower = np.where(np.isnan(empty), self.level_min, np.nan)
+            upper = np.where(np.isnan(full), self.level_max, np.nan)
+            yield check(level, "holds {value:.8g} MWh, below its level_min of {limit:g}", lower=lower)
+            yield check(level, "holds {value:.8g} MWh, above its level_max of {limit:g}", upper=upper)
         yield check(level - start, "ends {excess:.6g} MWh from where it began", lower=closed, upper=closed)
         yield check(level, "ends with {value:.8g} MWh, and not its final level of {limit:g}", lower=final, upper=final)
 
@@ -235,8 +235,8 @@ class Stores(Component):
     def traces(self, schedules: Schedules) -> Iterable[Trace]:
         levels = self.state_of_charge(schedules)
         for store, name in enumerate(self.names):
-            lower = self.min_level[:, store] if self.min_level[:, store].any() else -np.inf
-            upper = self.max_level[:, store] if np.ptp(self.max_level[:, store]) else self.max_level[0, store]
+            lower = self.level_min[:, store] if self.level_min[:, store].any() else -np.inf
+            upper = self.level_max[:, store] if np.ptp(self.level_max[:, store]) else self.level_max[0, store]
             yield Trace("storage", f"{name} state of charge", "MWh", levels[..., store], lower, upper)
             if self.inflow[:, store].any():
                 yield Trace("storage", f"{name} spilled", "MW", schedules["spill"][..., store])
@@ -250,8 +250,8 @@ class Stores(Component):
             final = final * np.nan
         if past is not None:
             so_far = self._over(slice(periods.start), initial=initial)
-            initial = so_far.levels(past)[0, -1].clip(so_far.min_level[-1], so_far.max_level[-1])
-        narrowed = (self.min_level[periods] > 0) | (self.max_level[periods] < self.energy)
+            initial = so_far.levels(past)[0, -1].clip(so_far.level_min[-1], so_far.level_max[-1])
+        narrowed = (self.level_min[periods] > 0) | (self.level_max[periods] < self.energy)
         plain = self._plain and bool(np.isnan(final).all()) and not narrowed.any()
         return self._over(periods, initial=initial, final=final, _plain=plain)
 
@@ -262,7 +262,7 @@ class Stores(Component):
         """
         initial, final = self._ends()
         lowest, highest = np.swapaxes(self._reaching(final), 0, 1)
-        return self._with(initial=initial, final=final, min_level=lowest, max_level=highest)
+        return self._with(initial=initial, final=final, level_min=lowest, level_max=highest)
 
     def ending_anywhere(self) -> Self:
         return self._with(final=self.final * np.nan)
@@ -280,16 +280,16 @@ class Stores(Component):
     def _ends(self) -> tuple[Floats, Floats]:
         """Return the initial and the final levels, with a cyclic store half full at both."""
         cyclic = np.isnan(self.initial)
-        half = (self.min_level[-1] + self.max_level[-1]) / 2
+        half = (self.level_min[-1] + self.level_max[-1]) / 2
         return np.where(cyclic, half, self.initial), np.where(cyclic, half, self.final)
 
     def _reaching(self, last: Floats) -> list[tuple[Floats, Floats]]:
         """Return for each period the lowest and highest level from which the last can be reached. NaN is any."""
-        ranges = [(np.fmax(last, self.min_level[-1]), np.fmin(last, self.max_level[-1]))]
+        ranges = [(np.fmax(last, self.level_min[-1]), np.fmin(last, self.level_max[-1]))]
         most_gained = self.hours * (self.inflow + self.charge_efficiency * self.charge_power)
         most_lost = self.hours * self.power / self.discharge_efficiency
         for period in range(len(self.inflow) - 1, 0, -1):
-            allowed = self.min_level[period - 1], self.max_level[period - 1]
+            allowed = self.level_min[period - 1], self.level_max[period - 1]
             lowest = (ranges[-1][0] - most_gained[period]) / self.kept[period]
             highest = (ranges[-1][1] + most_lost[period]) / self.kept[period]
             ranges.append((lowest.clip(*allowed), highest.clip(*allowed)))

@@ -25,7 +25,7 @@ def require_ordered_limits(topology: Topology) -> None:
 
 def choose_models(case: Case, losses: str | None, security: str | None, watched: bool) -> tuple[str, str]:
     """Return the loss and security models, checked or by default. `watched` says whether lines or outages are named."""
-    of_areas = case.network is not None and case.network.is_of_areas
+    of_areas = case.network is not None and case.network.areas_only
     if losses is None:
         losses = "ac" if case.network is not None and not of_areas else "kron" if case.kron is not None else "none"
     if of_areas and losses == "kron":

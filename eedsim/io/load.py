@@ -102,7 +102,7 @@ def load_case(
         name = "base_mva" if columns is None else "columns"
         raise InputError(f"{name} describes a unit table, but neither the source nor units= (--units) is one")
     elif units is None and by_area is not None:
-        if case.network is None or not case.network.is_of_areas:
+        if case.network is None or not case.network.areas_only:
             raise InputError("the demand is by area, so a table must give each unit's area: units=... (--units)")
         case = with_areas(case, case.network.generators.bus.tolist(), by_area)
     if units is not None:

@@ -154,7 +154,7 @@ class Case(Record):
             areas: The number of each unit's area.
             demand: The MW of each area by its number, as a dict or a pandas Series. An area need have no units.
         """
-        if self.network is not None and not self.network.is_of_areas:
+        if self.network is not None and not self.network.areas_only:
             raise InputError(f"case {self.name!r} has a network, whose buses have its areas and their loads already")
         network = network_of_areas(self.fleet.names, areas, demand)
         return (
@@ -183,7 +183,7 @@ class Case(Record):
     def __repr__(self) -> str:
         parts = [counted(len(self.fleet), "unit"), f"{self.demand:g} MW"]
         if self.network is not None:
-            parts.append(f"{len(self.network.buses)} {'areas' if self.network.is_of_areas else 'buses'}")
+            parts.append(f"{len(self.network.buses)} {'areas' if self.network.areas_only else 'buses'}")
         if self.kron is not None:
             parts.append("Kron coefficients")
         if self.heat is not None:

@@ -84,7 +84,7 @@ class Network(Record):
         return float(self.buses.fixed_p[self.buses.kind != ISOLATED].sum())
 
     @property
-    def is_of_areas(self) -> bool:
+    def areas_only(self) -> bool:
         """Whether it only tells areas apart: it has no branches or shunts, and each bus has the number of its area."""
         buses = self.buses
         is_bare = len(buses) > 1 and not (len(self.branches) or buses.shunt_p.any())

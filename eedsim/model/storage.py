@@ -30,7 +30,7 @@ class Storage(Record):
         standing_loss: The share of its content that it loses in an hour.
         cost: The price of each MWh that it gives out.
         name: For tables, plots and messages.
-        min_level, max_level: The least and the most MWh at the end of a period. By default 0 and `energy`.
+        level_min, level_max: The least and the most MWh at the end of a period. By default 0 and `energy`.
         charge_cost, spill_cost: The price of each MWh that it takes in, and that it spills.
         holding_cost: The price of holding a MWh for an hour, by the level at the end of the period.
         cost_steps: (MW, surcharge) pairs. Each MWh that it gives out beyond so many MW costs that much more.
@@ -50,8 +50,8 @@ class Storage(Record):
     standing_loss: Figure
     cost: Figure
     name: str
-    min_level: Figure
-    max_level: Figure | None
+    level_min: Figure
+    level_max: Figure | None
     charge_cost: Figure
     spill_cost: Figure
     holding_cost: Figure
@@ -60,7 +60,7 @@ class Storage(Record):
 
     SERIES = (
         *("power", "charge_power", "efficiency", "charge_efficiency", "discharge_efficiency", "inflow"),
-        *("standing_loss", "min_level", "max_level", "cost", "charge_cost", "spill_cost", "holding_cost"),
+        *("standing_loss", "level_min", "level_max", "cost", "charge_cost", "spill_cost", "holding_cost"),
     )
 
     def __init__(
@@ -79,8 +79,8 @@ class Storage(Record):
         standing_loss: ArrayLike = 0.0,
         cost: ArrayLike = 0.0,
         name: str = "",
-        min_level: ArrayLike = 0.0,
-        max_level: ArrayLike | None = None,
+        level_min: ArrayLike = 0.0,
+        level_max: ArrayLike | None = None,
         charge_cost: ArrayLike = 0.0,
         spill_cost: ArrayLike = 0.0,
         holding_cost: ArrayLike = 0.0,
@@ -98,27 +98,27 @@ class Storage(Record):
             standing_loss=check_share("standing_loss", standing_loss, but=1),
             cost=check_figure("cost", cost),
             name=check_name(name),
-            min_level=check_figure("min_level", min_level),
-            max_level=None if max_level is None else check_figure("max_level", max_level),
+            level_min=check_figure("level_min", level_min),
+            level_max=None if level_max is None else check_figure("level_max", level_max),
             charge_cost=check_figure("charge_cost", charge_cost),
             spill_cost=check_figure("spill_cost", spill_cost),
             holding_cost=check_figure("holding_cost", holding_cost, 0),
             cost_steps=check_pairs("cost_steps", cost_steps, "(MW, surcharge)"),
             emission=check_number("emission", emission),
         )
-        check_ordered("min_level", self.min_level, "energy", self.energy)
-        if self.max_level is not None:
-            check_ordered("min_level", self.min_level, "max_level", self.max_level)
-            check_ordered("max_level", self.max_level, "energy", self.energy)
+        check_ordered("level_min", self.level_min, "energy", self.energy)
+        if self.level_max is not None:
+            check_ordered("level_min", self.level_min, "level_max", self.level_max)
+            check_ordered("level_max", self.level_max, "energy", self.energy)
         if np.min(self.cost_steps, initial=0) < 0:
             raise InputError(f"cost_steps is {list(self.cost_steps)}; allowed: MW and surcharges of 0 or more")
-        emptiest = min(float(np.min(self.min_level)), 0)
+        emptiest = min(float(np.min(self.level_min)), 0)
         for field, level in (("initial", initial), ("final", final)):
             self._store(**{field: None if level is None else check_number(field, level, emptiest, self.energy)})
         if self.final is not None:
-            check_ordered("the last min_level", np.ravel(self.min_level)[-1], "final", self.final)
-        if self.final is not None and self.max_level is not None:
-            check_ordered("final", self.final, "the last max_level", np.ravel(self.max_level)[-1])
+            check_ordered("the last level_min", np.ravel(self.level_min)[-1], "final", self.final)
+        if self.final is not None and self.level_max is not None:
+            check_ordered("final", self.final, "the last level_max", np.ravel(self.level_max)[-1])
         for field, share in (("charge_efficiency", charge_efficiency), ("discharge_efficiency", discharge_efficiency)):
             self._store(**{field: None if share is None else check_share(field, share, but=0)})
 

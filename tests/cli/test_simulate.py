@@ -15,8 +15,8 @@ def test_the_totals_and_their_change_from_a_baseline_are_the_librarys(cli):
     problem = windy_days(0, 12)
     PACE.run(problem).save("days.h5")
     priced = windy_days(0, 12, prices={"emission": 40})
-    stats = eed.simulate(priced, NOISE, samples=3, seed=1, optimizer=PACE, baseline=problem, fast=["G2"])
-    line = f"{LINE} --price emission=40 --baseline days.h5 --fast G2"
+    stats = eed.simulate(priced, NOISE, samples=3, seed=1, optimizer=PACE, baseline=problem, fast_start=["G2"])
+    line = f"{LINE} --price emission=40 --baseline days.h5 --fast-start G2"
     found = cli(f"{line} --json --out years.h5 --plot months.png").json
     assert found["mean"] == stats.mean == eed.load_simulation("years.h5").mean
     assert found["change"]["mean"] == stats.change.mean

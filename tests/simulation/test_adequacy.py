@@ -128,7 +128,7 @@ def test_days_and_months_follow_the_times():
 
 def test_a_stores_figures_may_change_from_period_to_period():
     store = eed.Storage(
-        power=[9, 9, 2, 9, 9], energy=20, max_level=[20, 12, 20, 20, 20], min_level=[0, 0, 0, 3, 0], charge_power=0
+        power=[9, 9, 2, 9, 9], energy=20, level_max=[20, 12, 20, 20, 20], level_min=[0, 0, 0, 3, 0], charge_power=0
     )
     problem = eed.ScheduleProblem(eed.Case(fleet_of([100]), 50), [50, 50, 108, 108, 108], storage=[store], shed_cost=1)
     assert eed.adequacy(problem, eed.Uncertainty()).mean["unserved"] == pytest.approx(6 + 1 + 5)

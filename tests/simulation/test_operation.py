@@ -96,7 +96,7 @@ def test_free_units_cost_what_the_merit_order_of_each_drawn_hour_does():
 def test_in_a_surprise_only_fast_units_start_and_load_is_shed_after_reserves(periods, fast, dispatch, unserved):
     case = plain_fleet(p_min=[10, 10, 10], min_down=[5, 5, 1], p_previous=[80, 0, 0])
     problem = eed.ScheduleProblem(case, [80] * 4, commitment=True, reserves=[eed.Reserve(15)], shed_cost=5000)
-    stats = one_year(problem, [80, 145, 80, 80], fast=fast)
+    stats = one_year(problem, [80, 145, 80, 80], fast_start=fast)
     assert stats.sample(0).front.dispatch[0, 1] == pytest.approx(dispatch, abs=1e-4)
     assert stats.mean["unserved"] == pytest.approx(unserved, abs=1e-4)
     assert stats.mean["starts"] == (fast != [])
@@ -201,10 +201,10 @@ def test_what_cannot_be_operated_is_refused_by_name():
         eed.simulate(windy_days(0, 6, commitment={"G1": [1] * 6}))
     with pytest.raises(eed.InputError, match="optimizer"):
         eed.simulate(problem, optimizer=eed.NSGA2())
-    with pytest.raises(eed.InputError, match="fast is True"):
-        eed.simulate(problem, fast=True)
-    with pytest.raises(eed.InputError, match="fast names 'G9'"):
-        eed.simulate(problem, fast=["G9"])
+    with pytest.raises(eed.InputError, match="fast_start is True"):
+        eed.simulate(problem, fast_start=True)
+    with pytest.raises(eed.InputError, match="fast_start names 'G9'"):
+        eed.simulate(problem, fast_start=["G9"])
     with pytest.raises(eed.InputError, match="the baseline has 7 periods"):
         eed.simulate(problem, baseline=windy_days(0, 7))
 

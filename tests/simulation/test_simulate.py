@@ -53,7 +53,7 @@ def test_an_interrupted_run_goes_on_only_as_itself(alone, tmp_path):
     store = eed.SampleFile(tmp_path / "years.h5")
     with Stopping(1) as pool, pytest.raises(KeyboardInterrupt):
         run(executor=pool, store=store)
-    for other in ({"baseline": windy_days(2, 14)}, {"fast": []}, {"optimizer": eed.RollingHorizon()}):
+    for other in ({"baseline": windy_days(2, 14)}, {"fast_start": []}, {"optimizer": eed.RollingHorizon()}):
         with pytest.raises(eed.InputError, match="an unfinished run with other data"):
             run(store=store, **other)
     with Stopping(1) as pool, pytest.warns(eed.EedsimWarning, match="goes on"):

@@ -6,7 +6,7 @@ cdef double FULL = 1 - 1e-12  # of a store's highest level: what rounding leaves
 
 
 cdef struct Figures:
-    double power, charge_power, min_level, max_level, charge_efficiency, discharge_efficiency, kept, inflow
+    double power, charge_power, level_min, level_max, charge_efficiency, discharge_efficiency, kept, inflow
 
 
 @cython.final
@@ -53,8 +53,8 @@ cdef class Stores:
         for s in range(self.count):
             own = self.now + s
             level = self.level[s] = own.kept * self.level[s] + self.hours * own.inflow
-            self.give[s] = min(own.power, max(level - own.min_level, 0.0) * own.discharge_efficiency / self.hours)
-            self.take[s] = min(own.charge_power, max(own.max_level - level, 0.0) / (own.charge_efficiency * self.hours))
+            self.give[s] = min(own.power, max(level - own.level_min, 0.0) * own.discharge_efficiency / self.hours)
+            self.take[s] = min(own.charge_power, max(own.level_max - level, 0.0) / (own.charge_efficiency * self.hours))
             self.output[s] = 0
 
     cdef inline void close(self) noexcept nogil:
@@ -65,12 +65,12 @@ cdef class Stores:
             own = self.now + s
             given = self.hours * self.output[s]
             level = self.level[s] - (given / own.discharge_efficiency if given > 0 else given * own.charge_efficiency)
-            self.level[s] = own.max_level if level > FULL * own.max_level else max(level, 0.0)
+            self.level[s] = own.level_max if level > FULL * own.level_max else max(level, 0.0)
 
     cdef inline double endurance(self, Py_ssize_t s) noexcept nogil:
         """Return the hours for which a store could give its full power."""
         cdef const Figures* own = self.now + s
-        return max(self.level[s] - own.min_level, 0.0) * own.discharge_efficiency / own.power if own.power else INFINITY
+        return max(self.level[s] - own.level_min, 0.0) * own.discharge_efficiency / own.power if own.power else INFINITY
 
     cdef inline void charge_all(self) noexcept nogil:
         cdef Py_ssize_t s

@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=LIMIT",
         help="steer by the price at which the plain year meets this, such as emission=1.2e7",
     )
-    add("--fast", type=values.words, metavar="A,B", help="the units or fuels that may start within the day")
+    add("--fast-start", type=values.words, metavar="A,B", help="the units or fuels that may start within the day")
     sampling.add_run(parser, year_options.add_years(parser), samples="100")
     output.add_format(parser)
 
@@ -76,7 +76,7 @@ def run(arguments: Namespace) -> None:
             uncertainty,
             optimizer=RollingHorizon(**settings),
             baseline=baseline,
-            fast=arguments.fast,
+            fast_start=arguments.fast_start,
             **options,
         )
     if arguments.json:

@@ -19,5 +19,7 @@ def load_simulation(path: str | os.PathLike[str]) -> SimulationResult:
         problem = read_problem(file.child("problem"))
         assert isinstance(problem, ScheduleProblem)
         uncertainty = read_uncertainty(file.child("uncertainty"))
-        operating = Operating(problem, uncertainty, file.integer("seed"), file.text("optimizer"), file.text("fast"))
+        operating = Operating(
+            problem, uncertainty, file.integer("seed"), file.text("optimizer"), file.text("fast_start")
+        )
         return SimulationResult(operating, file.integer("samples", 1), read_totals(file))

@@ -115,16 +115,16 @@ def _stores(table: Table, hours: Floats) -> _Figures:
 
 def _levels(fixed: Floats, lowest: Floats, highest: Floats) -> dict[str, Floats]:
     """Return the bounds on the level, which cross where it is fixed beyond them."""
-    return {"min_level": np.fmax(fixed, lowest), "max_level": np.fmin(fixed, highest)}
+    return {"level_min": np.fmax(fixed, lowest), "level_max": np.fmin(fixed, highest)}
 
 
 def _plainly(figures: dict[str, Any], initial: float | None) -> dict[str, Any]:
     """Return the keywords of a Storage, with none that a simpler one says as well."""
-    figures["energy"] = max(np.max(figures["max_level"]), initial or 0, 0)
+    figures["energy"] = max(np.max(figures["level_max"]), initial or 0, 0)
     if np.array_equal(figures.get("charge_efficiency", 1), figures.get("discharge_efficiency", np.nan)):
         figures["efficiency"] = figures.pop("charge_efficiency")
         del figures["discharge_efficiency"]
-    for field, usual in (("charge_power", "power"), ("max_level", "energy")):
+    for field, usual in (("charge_power", "power"), ("level_max", "energy")):
         if np.array_equal(figures.get(field, np.nan), figures[usual]):
             del figures[field]
     return figures | {"initial": initial}

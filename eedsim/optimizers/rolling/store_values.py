@@ -20,8 +20,8 @@ _SCARCE = 4.0  # times the highest price: the value of energy that a store must 
 
 def stored_values(stores: Stores, prices: Floats, ends: Integers) -> StoredValue:
     """Return the values at the ends of these periods, in the unit of the prices."""
-    floor = stores.min_level.min(axis=0)
-    height = stores.max_level.max(axis=0) - floor
+    floor = stores.level_min.min(axis=0)
+    height = stores.level_max.max(axis=0) - floor
     size = np.where(height > 0, height, 1)[:, np.newaxis] / _LEVELS
     level = floor[:, np.newaxis] + size * (np.arange(_LEVELS) + 0.5)
     scarce = _SCARCE * max(prices.max(), 0) / stores.charge_efficiency.min()
@@ -34,10 +34,10 @@ def stored_values(stores: Stores, prices: Floats, ends: Integers) -> StoredValue
     selling = ((prices[:, np.newaxis] - stores.cost) * stores.discharge_efficiency)[..., np.newaxis]
     buying = ((prices[:, np.newaxis] + stores.charge_cost) / stores.charge_efficiency)[..., np.newaxis]
     kept = stores.kept[..., np.newaxis]
-    lowest = stores.min_level[..., np.newaxis]
-    highest = stores.max_level[..., np.newaxis]
+    lowest = stores.level_min[..., np.newaxis]
+    highest = stores.level_max[..., np.newaxis]
 
-    final = np.where(np.isnan(stores.initial), (stores.min_level[-1] + stores.max_level[-1]) / 2, stores.final)
+    final = np.where(np.isnan(stores.initial), (stores.level_min[-1] + stores.level_max[-1]) / 2, stores.final)
     marginal = np.where(level < final[:, np.newaxis], scarce, 0)
     values = np.zeros((len(prices), len(floor), _STEPS))
     store = np.arange(len(floor))[:, np.newaxis] * _LEVELS

@@ -36,7 +36,7 @@ def fast_units(problem: ScheduleProblem, names: Sequence[str] | None) -> Flags:
     fleet = problem.case.fleet
     if names is None:
         return np.maximum(fleet.min_up, fleet.min_down) <= _FAST_HOURS
-    return find_units("fast", fleet, names)
+    return find_units("fast_start", fleet, names)
 
 
 def planned(

@@ -72,7 +72,7 @@ def operable(problem: ScheduleProblem) -> ScheduleProblem:
         case = case.replace(reserves=usable(case.reserves))
         changes["reserves"] = usable(problem.settings.get("reserves", ()))
     if (stores := parts.system.find(components.Stores)) and np.isnan(stores.initial).any():
-        half_full = ((stores.min_level[-1] + stores.max_level[-1]) / 2).tolist()
+        half_full = ((stores.level_min[-1] + stores.level_max[-1]) / 2).tolist()
         changes["storage"] = [
             store.replace(initial=level, final=level) if np.isnan(initial) else store
             for store, initial, level in zip(problem.storage, stores.initial, half_full, strict=True)

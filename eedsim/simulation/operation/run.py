@@ -26,7 +26,7 @@ def simulate(
     seed: int | None = None,
     optimizer: RollingHorizon | None = None,
     baseline: ScheduleProblem | None = None,
-    fast: Sequence[str] | None = None,
+    fast_start: Sequence[str] | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
     store: YearStore | None = None,
@@ -35,8 +35,8 @@ def simulate(
     """Operate a schedule through many possible years, and find the distributions of its totals.
 
     The schedule's series are the forecast. Each day is committed on that and on the outages known by then. Each period
-    is then dispatched on what really happens, with no knowledge of the future: fast units may start, stores respond,
-    reserves are used, and load is shed last. Every year is audited on its actual load and availability.
+    is then dispatched on what really happens, with no knowledge of the future: fast-start units may start, stores
+    respond, reserves are used, and load is shed last. Every year is audited on its actual load and availability.
 
     Memory does not grow with the samples. A seed gives the same bits whatever the threads or the executor.
 
@@ -49,8 +49,8 @@ def simulate(
             the prices that the plain year has found for it and for any caps and budgets.
         baseline: Another schedule over the same periods, which meets the same years. The result's `change` then has
             the differences from it, with errors far below those of either.
-        fast: The units or fuels that may start and stop within the day. By default those whose minimum up and down
-            times are at most three hours.
+        fast_start: The units or fuels that may start and stop within the day. By default those whose minimum up and
+            down times are at most three hours.
         threads: By default one for each core.
         executor: Any concurrent.futures executor, to do the work instead of threads.
         store: A SampleFile, which keeps each year's totals, lets a run that was stopped go on, and is read back by
@@ -68,16 +68,16 @@ def simulate(
     optimizer = RollingHorizon() if optimizer is None else optimizer
     if type(optimizer) is not RollingHorizon:
         raise InputError(f"optimizer is a {type(optimizer).__name__}; allowed: a plain RollingHorizon")
-    if not isinstance(fast, Iterable | None):
-        raise InputError(f"fast is {fast!r}; allowed: the names of units or fuels")
+    if not isinstance(fast_start, Iterable | None):
+        raise InputError(f"fast_start is {fast_start!r}; allowed: the names of units or fuels")
     if baseline is not None:
         _require_comparable(problem, baseline)
-    names = fast if fast is None else [fast] if isinstance(fast, str) else list(map(str, fast))
+    names = [fast_start] if isinstance(fast_start, str) else fast_start
     simulation = Operations(
         *(problem, uncertainty, sample_count(samples, uncertainty, _SAMPLES), seed_of(seed, store), store is not None),
         baseline=baseline,
         optimizer=json.dumps(optimizer.settings),
-        fast=json.dumps(names),
+        fast_start=json.dumps(None if names is None else list(map(str, names))),
     )
     own, *others = simulation.schedules
     for schedule in simulation.schedules:

@@ -34,17 +34,17 @@ class Operating:
     """The years of one schedule. Threads may share this.
 
     Args:
-        optimizer, fast: As JSON: the settings of a RollingHorizon, and the names of the fast units or null.
+        optimizer, fast_start: As JSON: the settings of a RollingHorizon, and the names of the fast-start units or null.
     """
 
     def __init__(
-        self, problem: ScheduleProblem, uncertainty: Uncertainty, seed: int, optimizer: str, fast: str
+        self, problem: ScheduleProblem, uncertainty: Uncertainty, seed: int, optimizer: str, fast_start: str
     ) -> None:
         self.problem = problem
         self.uncertainty = uncertainty
         self.seed = seed
         self.optimizer = json.loads(optimizer)
-        self.fast = fast_units(problem, json.loads(fast))
+        self.fast = fast_units(problem, json.loads(fast_start))
 
     @cached_property
     def years(self) -> Years:

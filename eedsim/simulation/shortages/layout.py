@@ -39,7 +39,7 @@ _OF_OPERATION = Ramps, YieldingRamps, Commitment, StartStopLimits, StartStopMini
 _WIDEST_ANGLE = 20.0  # radians across a branch that is out, which bounds its transfer
 _FAR = 10.0  # times the peak load and all that stores and links take: more than any year asks of a unit or a line
 _STORE_FIGURES = (
-    *("power", "charge_power", "min_level", "max_level"),
+    *("power", "charge_power", "level_min", "level_max"),
     *("charge_efficiency", "discharge_efficiency", "kept", "inflow"),
 )
 
@@ -69,10 +69,10 @@ class StoreTable(NamedTuple):
         if (stores := system.find(Stores)) is None:
             return cls(np.empty(0, np.intp), np.empty((1, 0, len(_STORE_FIGURES))), np.empty(0), np.empty(0))
         figures = np.stack([getattr(stores, name) for name in _STORE_FIGURES], axis=-1)
-        full = stores.max_level[0]
+        full = stores.level_max[0]
         initial = np.where(np.isnan(stores.initial), full, stores.initial)
         can_fill = (stores.charge_power + stores.inflow).any(axis=0)
-        drifts = ((stores.kept < 1) | (stores.max_level != full) | (initial > full)).any(axis=0)
+        drifts = ((stores.kept < 1) | (stores.level_max != full) | (initial > full)).any(axis=0)
         resting = np.where(drifts, np.inf, full * can_fill)
         return cls(node_of_bus[stores.buses[present]], figures.compress(present, 1), initial[present], resting[present])
 
