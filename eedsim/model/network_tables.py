@@ -284,12 +284,12 @@ class Branches(_Table):
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Such as "6-8". A later branch between the same two buses is "6-8#2"."""
-        seen: dict[frozenset[int], int] = {}
+        seen: dict[tuple[int, int], int] = {}
         names = []
         for start, end in zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True):
-            pair = frozenset((start, end))
+            pair = (start, end) if start < end else (end, start)
             seen[pair] = count = seen.get(pair, 0) + 1
-            names.append(f"{start}-{end}" + (f"#{count}" if count > 1 else ""))
+            names.append(f"{start}-{end}#{count}" if count > 1 else f"{start}-{end}")
         return tuple(names)
 
     def __len__(self) -> int:

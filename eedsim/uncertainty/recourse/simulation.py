@@ -134,10 +134,9 @@ class Redispatching(Simulation):
     def _count_binding(self, binding: Flags, valid: Flags) -> dict[str, Any]:
         """Return in how many valid samples each limited line is at a limit, and in how many any is."""
         binding[~valid] = False
-        counts = np.zeros(binding.shape[1], np.int64)
-        ever = binding.any(axis=0)
-        counts[ever] = binding[:, ever].sum(axis=0)
-        return {"binding": counts[self._lines], "any_binding": binding[:, ever].any(axis=1).sum()}
+        sample, line = np.divmod(np.flatnonzero(binding), binding.shape[1])
+        counts = np.bincount(line, minlength=binding.shape[1])
+        return {"binding": counts[self._lines], "any_binding": np.count_nonzero(np.bincount(sample))}
 
     def _conditions(self, scenarios: Scenarios) -> Conditions:
         topology = self._topology
