@@ -9,7 +9,7 @@ cdef enum:
 
 # These three are lengths of a step, in parts of the first.
 cdef float RESOLUTION = 3e-6  # what so short a step leaves is only rounding
-cdef float PROMISING = 1e-6  # a lane goes on only if, at its pace, the last step allowed would be shorter than this
+cdef float PROMISING = 1e-6  # a lane goes on only if, at its pace, the last step allowed would be below this
 cdef float NOISY = 1e-4  # a step below this that is more than half the last is taken for rounding too
 
 cdef float CAUTION = 4  # a forecast of the mismatch may be too low by about this factor
@@ -96,7 +96,9 @@ cdef bint predict_step(
         rough_move(grid, base, team)
     for g in range(size if sharing else 0):
         rough_sharing(grid, base, team.member[g])
-    rough_forward(grid, base, team)
+    for g in range(0 if taken else size):
+        measure_mismatch(grid, base, team.member[g])
+    rough_forward(grid, base.factor, team)
     rough_back(grid, base.factor, team)
     for g in range(size):
         weigh_step(team.member[g], taken, <float>batch.tolerance)
@@ -128,22 +130,20 @@ cdef inline lanes32 judge(Predictor* predictor, int taken, float tolerance) noex
     cdef lanes32 one = lanes32_all(1), wanted = lanes32_all(tolerance), running = predictor.weights.running
     cdef lanes32 length = lanes32_sqrt(predictor.turns + predictor.rises)
     cdef lanes32 pace = length / (predictor.last_length + TINY)
-    cdef lanes32 error = lanes32_sqrt(predictor.largest)
-    if taken:
-        error = lesser(error, predictor.error * pace)
-    else:
-        predictor.first, predictor.first_length = predictor.total, length
-    predictor.error, predictor.last_length = error, length
+    predictor.last_length = length
+    if not taken:
+        predictor.first_length = length
 
     cdef lanes32 left = length / (predictor.first_length + TINY)
-    cdef lanes32 done = lanes32_max(lanes32_less(error * pace * CAUTION, wanted), is_below(left, RESOLUTION))
+    cdef lanes32 forecast = predictor.first_error * left * pace  # of the mismatch after this step
+    cdef lanes32 done = lanes32_max(lanes32_less(forecast * CAUTION, wanted), is_below(left, RESOLUTION))
     done = lanes32_max(done, is_below(left, NOISY) * lanes32_less(one, pace + pace))
-    cdef lanes32 hopeful = is_below(predictor.total, <float>DIVERGENT)
+    cdef lanes32 hopeful = is_below(length * length, <float>DIVERGENT)
     if taken >= SHARED_TRIAL_STEPS:
         for _ in range(taken + 1, MOST_ROUGH_STEPS):
             left *= pace
         hopeful *= is_below(left, PROMISING)
-    predictor.steps += running * (one if taken else lanes32_less(wanted, error))
+    predictor.steps += running * (one if taken else lanes32_less(wanted, predictor.first_error))
     predictor.stalled += running * (one - done) * (one - hopeful)
     predictor.weights.running = running * (one - done) * hopeful
     return pace

@@ -62,16 +62,14 @@ cdef struct Predictor:
     lanes32* last_rise  # the last step in v
     Pair32* share
     lanes32 shared
-    lanes32 largest  # these two as in a Group
-    lanes32 total
-    lanes32 first
+    lanes32 first_error  # the greatest mismatch at the start
+    lanes32 first  # as in a Group
     lanes32 turns  # Σ Δθ² of the step,
     lanes32 rises  # Σ Δv²,
     lanes32 overlap  # and Σ Δv times the last step's
     lanes32 last_rises
     lanes32 first_length  # of the first step,
     lanes32 last_length  # and of the last
-    lanes32 error  # the largest mismatch, without what is due to rounding the state
     Weights weights
     lanes32 stalled
     lanes32 steps
@@ -202,28 +200,30 @@ cdef void rough_sharing(const Grid* grid, const RoughBase* base, Predictor* pred
         step[i].im = lanes32_fma(change, share[source].im, step[i].im)
 
 
-cdef void rough_forward(const Grid* grid, const RoughBase* base, const Predictors* team) noexcept nogil:
-    """Measure the mismatch in step, and replace it by L⁻¹·step."""
-    cdef const Block32* factor = base.factor
-    cdef const RoughBus* bus = base.bus
+cdef void measure_mismatch(const Grid* grid, const RoughBase* base, Predictor* predictor) noexcept nogil:
+    cdef const Pair32* step = predictor.step
+    cdef lanes32 squared, largest = lanes32_all(0), total = largest
+    cdef Py_ssize_t i
+    for i in range(grid.unknown):
+        squared = lanes32_max(step[i].re * step[i].re, step[i].im * step[i].im * base.bus[i].floating)
+        largest = lanes32_max(largest, squared)
+        total += squared
+    predictor.first_error, predictor.first = lanes32_sqrt(largest), total
+
+
+cdef void rough_forward(const Grid* grid, const Block32* factor, const Predictors* team) noexcept nogil:
+    """Replace step by L⁻¹·step."""
     cdef const int* start = grid.lower_start
     cdef const int* column = grid.block_column
     cdef Pair32* step[PREDICTORS]
     cdef Pair32 rest[PREDICTORS]
-    cdef lanes32 largest[PREDICTORS]
-    cdef lanes32 total[PREDICTORS]
-    cdef lanes32 squared
     cdef Block32 pivot
     cdef Py_ssize_t i, entry, g, size = sizeof(Predictors) // sizeof(Predictor*)
     for g in range(size):
         step[g] = team.member[g].step
-        largest[g] = total[g] = lanes32_all(0)
     for i in range(grid.unknown):
         for g in range(size):
             rest[g] = Pair32(step[g][i].re, step[g][i].im)
-            squared = lanes32_max(rest[g].re * rest[g].re, rest[g].im * rest[g].im * bus[i].floating)
-            largest[g] = lanes32_max(largest[g], squared)
-            total[g] += squared
         for entry in range(start[i], start[i + 1]):
             for g in range(size):
                 rest[g] = less_block(rest[g], factor[entry], step[g][column[entry]])
@@ -231,8 +231,6 @@ cdef void rough_forward(const Grid* grid, const RoughBase* base, const Predictor
         for g in range(size):
             step[g][i].re = lanes32_fma(pivot.a, rest[g].re, pivot.b * rest[g].im)
             step[g][i].im = lanes32_fma(pivot.c, rest[g].re, pivot.d * rest[g].im)
-    for g in range(size):
-        team.member[g].largest, team.member[g].total = largest[g], total[g]
 
 
 cdef void rough_back(const Grid* grid, const Block32* factor, const Predictors* team) noexcept nogil:
