@@ -263,7 +263,9 @@ def lay_out(table: Table, score: Score) -> Sheet:
 
 
 def _labels(table: Table, column: int) -> list[str]:
-    return [row[column] for row in table.rows[: limits.UNITS.most] if any(map(is_figure, row[column + 1 :]))]
+    return [
+        row[column] for row in table.rows[: limits.UNITS.most] if any(map(is_figure, filter(None, row[column + 1 :])))
+    ]
 
 
 def _spans_figures(table: Table, row: int) -> bool:

@@ -24,6 +24,7 @@ _SAYS_UNIT = re.compile(
 )
 # An amount, as in "under 50 kW" or "10 % of the load", says nothing of the table's own figures.
 _AMOUNT = re.compile(r"(?i)\b(?:[0-9]++|few|from|not)[ -]?(?:\S{1,5}/)?(?:[kg]w|%|per ?cent)|\.[0-9]+ ?p\.?u\b")
+_RAGGED_CELLS = 500_000  # beyond this, filling short rows up to one stray long one would take seconds
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Table:
         width = max(widths.values(), default=0)
         source = printable(source)
         limits.TABLE_CELLS.check(width * len(widths))
+        if (cells := width * len(widths)) > _RAGGED_CELLS and sum(widths.values()) < cells / 10:
+            longest = max(widths, key=widths.__getitem__)
+            raise InputError(f"line {longest} has {width:,} cells, far more than most; allowed: rows of one length")
         rows = [lines[line] + [""] * (width - widths[line]) for line in widths]
         places = list(range(1, width + 1))
         mark = decimal_mark([cell for row in rows for cell in row], delimiter, source)

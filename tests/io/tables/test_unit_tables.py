@@ -255,3 +255,8 @@ def test_names_carry_no_control_characters(write):
     with pytest.raises(eed.InputError) as error:
         fleet_of(write(CLEAN.replace("West", "\x1b[2J").replace("40.5", "405"), "\x1b.csv"))
     assert str(error.value).isprintable()
+
+
+def test_one_stray_line_of_thousands_of_cells_is_named(write):
+    with pytest.raises(eed.InputError, match="line 1502 has 3,001 cells, far more than most"):
+        eed.load_case(write("name,p_max,cost_linear\n" + "G,10,5\n" * 1500 + "x," * 3000 + "x\n"), demand=5)
