@@ -5,6 +5,7 @@ and the units' data are generated.
 """
 
 import contextlib
+import itertools
 import json
 import logging
 import os
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from bench.timing import best_times, print_table
 SUMMER, WEEK, YEAR = 4368, 168, 8784
 DAYS = SUMMER - YEAR // 3, SUMMER, SUMMER + YEAR // 3  # their first hours
 BATTERY = eed.Storage(bus=313, power=50, energy=150, efficiency=0.92)
+CAPPED = 0.8  # of the emission at the least cost
 GAP = 1e-3
 RESERVE_GAP = 5e-3  # with reserves the relaxation is some 0.3 % below the least cost, and closing that takes minutes
 
@@ -86,12 +88,12 @@ def year_model(case: eed.Case, load: np.ndarray) -> dict[str, object]:
 
 
 def schedule(
-    folder: str, first: int, periods: int, commitment: bool = False, full: bool = False
+    folder: str, first: int, periods: int, commitment: bool = False, full: bool = False, battery: bool = True
 ) -> eed.ScheduleProblem:
     """Without commitment, the units have no minimum and their curves no constant. A `full` one has `year_model`."""
     case, load, available = published(Path(folder)) if folder else generated()
     window = slice(first, first + periods)
-    parts = year_model(case, load[window]) if full else {"storage": [BATTERY]}
+    parts = year_model(case, load[window]) if full else {"storage": [BATTERY] * battery}
     if not commitment:
         curves = {
             name: curve.replace(polynomial=curve.polynomial[:, :2] * [0, 1])
@@ -226,14 +228,32 @@ def measured(folder: str, first: int, periods: int, points: int, commitment: boo
     return [front.objectives[0, 0], time.perf_counter() - start, own_peak_megabytes()]
 
 
+def measured_at_cap(folder: str, periods: int, battery: bool, cap: float | None) -> list[float]:
+    day, start = schedule(folder, 0, periods, battery=battery), time.perf_counter()
+    method = eed.EpsilonConstraint(points=1, caps=cap and [cap])
+    return [*method.run(day, progress=False).front.objectives[0], time.perf_counter() - start, own_peak_megabytes()]
+
+
+def in_own_process(measure: Callable[..., list[float]], *arguments: object) -> list[float]:
+    """The peak memory is then that of this one call."""
+    code = f"import json, bench.schedules as s; print(json.dumps(s.{measure.__name__}{arguments}))"
+    return json.loads(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]))
+
+
 def growth(
     folder: str, first: int, periods: int, points: int, commitment: bool = False, full: bool = False
 ) -> list[object]:
-    """In a process of its own, for the peak memory."""
-    arguments = folder, first, periods, points, commitment, full
-    code = f"import json, bench.schedules as s; print(json.dumps(s.measured{arguments}))"
-    cost, seconds, peak = json.loads(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]))
+    cost, seconds, peak = in_own_process(measured, folder, first, periods, points, commitment, full)
     return [periods, points, f"{cost:.2f}", seconds, peak]
+
+
+def growth_under_cap(folder: str) -> Iterator[list[object]]:
+    """Each horizon is solved without a cap, and then with one at a share of that emission."""
+    for battery, periods in itertools.product((True, False), (YEAR // 10, YEAR // 3, YEAR)):
+        free = in_own_process(measured_at_cap, folder, periods, battery, None)
+        capped = in_own_process(measured_at_cap, folder, periods, battery, cap := round(CAPPED * free[1]))
+        for limit, (cost, _, seconds, peak) in (("none", free), (cap, capped)):
+            yield [periods, "yes" if battery else "no", limit, f"{cost:.2f}", seconds, 1000 * seconds / periods, peak]
 
 
 def run(folder: str = "") -> None:
@@ -241,9 +261,11 @@ def run(folder: str = "") -> None:
     logging.disable(logging.WARNING)
     header = ["Job", "eedsim, s", "PyPSA, s", "×", "Cost against PyPSA's"]
     print_table(f"Schedules against PyPSA; commitment to a gap of {GAP:.1%}", header, comparisons(folder))
-    sizes = [(SUMMER, weeks * WEEK, points) for weeks in (1, 10) for points in (1, 10)] + [(0, YEAR, 1)]
+    sizes = [(SUMMER, weeks * WEEK, points) for weeks in (1, 10) for points in (1, 10)]
     header = ["Hours", "Points", "Least cost", "s", "Peak MB"]
     print_table("Growth", header, (growth(folder, *size) for size in sizes))
+    capped = ["Hours", "Battery", "CO2 cap, t", "Least cost", "s", "ms an hour", "Peak MB"]
+    print_table("Up to a year, with and without a cap", capped, growth_under_cap(folder))
     title = "With reserves, shedding and the DC line"
     days = (growth(folder, first, 24, 1, commitment=True, full=True) for first in DAYS)
     print_table(f"{title}: commitment of {len(DAYS)} days, to a gap of {RESERVE_GAP:.1%}", header, days)

@@ -1,5 +1,7 @@
 """A problem with every output, voltage and angle as a variable, and how an answer is read."""
 
+from functools import cached_property
+
 import numpy as np
 
 from eedsim._typing import Flags, Floats, Integers
@@ -22,7 +24,6 @@ class FullSpace:
     Attributes:
         formulation: What the components have added.
         first_size: How many variables there were before any outage was added.
-        start: The variables' values for a cold start.
         moving: The variables of the units that can move, period by period.
         objective_rows, row_scale: Each objective's row, and the objective's change a MW for a slope of 1 there.
     """
@@ -40,7 +41,6 @@ class FullSpace:
         self.line_cuts = line_cuts(f) if lazy_lines else None
         self._outages = None if f.grid.outages is None or lazy_lines else OutageLimits(f, f.grid.outages)
         self.programme = f.programme
-        self.start = f.programme.start()
         self.moving = f.output[:, curves.units].ravel()
         self.formulation = f
         self.first_size = f.programme.size
@@ -50,6 +50,11 @@ class FullSpace:
         self._aim = caps.aim
         self.objectives = caps.objectives
         self.weights = caps.weights
+
+    @cached_property
+    def start(self) -> Floats:
+        """The variables' values for a cold start."""
+        return self.programme.start()
 
     def aimed(self, goal: Goal, chosen: Integers | None = None) -> tuple[Floats, Floats, Floats]:
         """Return a solve's costs and bounds. Curves that are not convex are on the chosen segments, or smoothed."""

@@ -47,7 +47,7 @@ from eedsim.problem.series import (
 )
 from eedsim.problem.timing import CASE_RECORDS, case_on, own_load, records_on
 
-_WHERE_IN_USE = "times", "minimum", "cost_factors", "cost_adders", "weights"
+_SETTINGS_IF_GIVEN = "times", "minimum", "cost_factors", "cost_adders", "weights"
 
 
 class ScheduleProblem(Problem):
@@ -186,7 +186,7 @@ class ScheduleProblem(Problem):
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that build this problem from `problem`. Any after `hours` are those in use."""
         settings = {name: getattr(self, name) for name in ("load", "available", "storage", "commitment", "hours")}
-        settings |= {name: series for name in _WHERE_IN_USE if (series := getattr(self, name)) is not None}
+        settings |= {name: series for name in _SETTINGS_IF_GIVEN if (series := getattr(self, name)) is not None}
         settings |= {"unforeseen": True} if self.unforeseen else {}
         return settings | ({"prices": dict(self._prices)} if self._has_own_prices else {}) | self._additions.in_use()
 
@@ -245,13 +245,13 @@ class ScheduleProblem(Problem):
         horizon = dataclasses.replace(
             horizon_of(self.case, self.load, self.hours), times=self.times, weights=self.weights or {}
         )
-        unlimited = np.full((self.periods, len(fleet)), np.nan)
-        given = unlimited if isinstance(self.commitment, bool) else self.commitment
+        unstated = np.full((self.periods, len(fleet)), np.nan)
+        given = unstated if isinstance(self.commitment, bool) else self.commitment
         switched = np.zeros(len(fleet), bool) if self.commitment is False else switched_units(fleet, given)
-        available, minimum = (unlimited if series is None else series for series in (self.available, self.minimum))
+        available, minimum = (unstated if series is None else series for series in (self.available, self.minimum))
         peak = self._most_asked(horizon) + asked_besides(added, self.storage)
-        if (unlimited_units := (fleet.p_max > HUGE_OUTPUT) | (fleet.p_min < -HUGE_OUTPUT)).any():
-            stated = abs(np.vstack([available, minimum, fleet.p_previous])[:, unlimited_units])
+        if (unlimited := (fleet.p_max > HUGE_OUTPUT) | (fleet.p_min < -HUGE_OUTPUT)).any():
+            stated = abs(np.vstack([available, minimum, fleet.p_previous])[:, unlimited])
             peak += stated.max(axis=0, initial=0, where=stated <= HUGE_OUTPUT).sum()
         units = units_of(self.case, available, minimum, switched, peak)
         commitment = (
@@ -278,7 +278,7 @@ def curtailment_of(problem: Problem, point: Schedules) -> tuple[Flags, Floats]:
         limited = ~np.isnan(problem.available)
     if system.commitment is not None:
         limited[:, system.commitment.units] = False
-    return np.logical_or.reduce(limited), np.where(limited, system.upper - point.outputs[0], 0).clip(min=0)
+    return limited.any(axis=0), np.where(limited, system.upper - point.outputs[0], 0).clip(min=0)
 
 
 def require_one_period(problem: object, purpose: str) -> None:

@@ -81,12 +81,10 @@ def checked_weights(given: Any, periods: int) -> dict[str, Floats] | None:
     if given is None:
         return None
     weights = {}
-    for kind, own in (given if isinstance(given, Mapping) else dict.fromkeys(_WEIGHED[:2], given)).items():
-        name = (
-            f"weights[{check_choice('a key of weights', kind, _WEIGHED)!r}]"
-            if isinstance(given, Mapping)
-            else "weights"
-        )
+    by_kind = isinstance(given, Mapping)
+    for kind, own in (given if by_kind else {"cost": given, "output": given}).items():
+        check_choice("a key of weights", kind, _WEIGHED)
+        name = f"weights[{kind!r}]" if by_kind else "weights"
         weights[kind] = read_only(spread(name, check_figure(name, own), periods))
         check_number(name, weights[kind].min(), 0, open_low=True)
     return weights

@@ -10,8 +10,9 @@ from eedsim.solvers.goal import TIE_BREAK, Goal
 from eedsim.solvers.interior_point import STEADY, Answer, InteriorPoint, Iterate, Settings
 from eedsim.solvers.linear import FEW_EXCLUSIONS, Lead, LinearProgramme
 from eedsim.solvers.master import LinearMaster
+from eedsim.solvers.matrix_form import NEAR, LinearAnswer, Rows
 from eedsim.solvers.programme import BLOCK, Adjustable, Indices, Programme
-from eedsim.solvers.simplex import NEAR, LinearAnswer, Rows
+from eedsim.solvers.sifting import Sifting
 from eedsim.solvers.steps import with_steps
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "Rows",
     "Separable",
     "Settings",
+    "Sifting",
     "with_exclusions",
     "with_steps",
 ]

@@ -7,13 +7,13 @@ Then y·v ≤ Σ y·(that bound) at every feasible x, and so (Aᵀ·y)·x ≤ Σ
 or even near it, so a solver's tolerances cannot make it false (Neumaier and Shcherbina, 2004; Jansson, 2007).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from eedsim._typing import Floats
+from eedsim.solvers.matrix_form import Rows, matrix_of, sparse_rows
 from eedsim.solvers.programme import Indices, Programme
-from eedsim.solvers.simplex import Rows
 
 ROUNDING = 1e-12  # of the sizes of a sum's terms: thousands of times what doubles lose
 EXCESS_PRICE = 1e4  # of breaking a cap, which is the most that its multiplier can be
@@ -45,10 +45,7 @@ class Convex:
     """
 
     def __init__(self, programme: Programme, objectives: Indices) -> None:
-        from scipy.sparse import csr_array
-
-        rows, variables, values = programme.linear()
-        self.matrix: Any = csr_array((values, (rows, variables)), (programme.rows, programme.size))
+        self.matrix = matrix_of(programme)
         self.bounds, self.row_bounds = np.split(np.array(programme.bounds()), [programme.size], axis=1)
         self.constant = programme.constants()
         self.integer = programme.integer()
@@ -61,12 +58,12 @@ class Convex:
         self.rotated: tuple[Indices, Indices] | None = None
 
     def add_rows(self, rows: Rows) -> None:
-        from scipy.sparse import csr_array, vstack
+        from scipy.sparse import vstack
 
         if count := len(rows.lower):
-            used = rows.coefficients != 0
-            entries = rows.coefficients[used], (used.nonzero()[0], rows.variables[used])
-            self.matrix = vstack([self.matrix, csr_array(entries, (count, self.matrix.shape[1]))], "csr")
+            matrix = sparse_rows(rows.variables, rows.coefficients, self.matrix.shape[1])
+            matrix.sum_duplicates()  # HiGHS refuses a row that names a variable twice
+            self.matrix = vstack([self.matrix, matrix], "csr")
             self.row_bounds = np.hstack([self.row_bounds, [rows.lower, rows.upper]])
             self.constant, self.room = (np.append(old, np.zeros(count)) for old in (self.constant, self.room))
 

@@ -12,6 +12,16 @@ from eedsim.errors import InputError
 from eedsim.solvers.threads import run_in_thread
 
 
+def new_highs(**options: float | str) -> Any:
+    """Return a silent HiGHS that works on one thread, and keeps small coefficients unless the options say otherwise."""
+    import highspy
+
+    highs = highspy.Highs()
+    for name, value in ({"output_flag": False, "threads": 1, "small_matrix_value": 1e-12} | options).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
 def run_highs(highs: Any, *, branching: bool) -> None:
     """Solve. After Ctrl-C this instance of HiGHS must not be used again."""
     stopped = threading.Event()
@@ -34,3 +44,9 @@ def add_rows(highs: Any, lower: Floats, upper: Floats, matrix: Any) -> None:
             "a figure of the problem is too large for the solver, at over 1e15 times the typical one: look for a huge "
             "cost, output, limit, shift or length of period, and write inf for no limit"
         )
+
+
+def add_columns(highs: Any, costs: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
+    """Add the columns of a sparse array."""
+    matrix = matrix.tocsc()
+    highs.addCols(len(costs), costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)

@@ -22,9 +22,10 @@ from numpy.typing import NDArray
 
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.solvers.branching import Branched, branch_and_cut, branch_on_classes
-from eedsim.solvers.highs import add_rows
+from eedsim.solvers.highs import add_rows, new_highs
+from eedsim.solvers.matrix_form import COST_SCALE, FEASIBLE, NEAR, Deferred, LinearAnswer, sparse_rows
 from eedsim.solvers.programme import Programme
-from eedsim.solvers.simplex import COST_SCALE, FEASIBLE, NEAR, LinearAnswer, Rows, Simplex, sparse_rows
+from eedsim.solvers.simplex import Simplex
 
 _INTEGRAL = 1e-6  # HiGHS's own tolerance on an integer
 _NEGLIGIBLE = 1e-9  # in branch and cut, whose presolve can loop for ever on smaller coefficients
@@ -64,7 +65,7 @@ class LinearProgramme(Simplex):
     """Solves one programme, with any integer variables and exclusions, for any costs and bounds.
 
     Args:
-        deferred, kind: As for `Simplex`.
+        kind: As for `MatrixForm`.
         most_nodes: Branch and cut stops after so many, with the best solution that it has.
         lean: Whether it does without its dear heuristics once it has a solution, or under `most_nodes`. That pays
             where most rows are cuts.
@@ -78,7 +79,7 @@ class LinearProgramme(Simplex):
     def __init__(
         self,
         programme: Programme,
-        deferred: Callable[[Floats, float], Rows] | None = None,
+        deferred: Deferred | None = None,
         kind: Integers | None = None,
         *,
         most_nodes: int | None = None,
@@ -238,7 +239,7 @@ class LinearProgramme(Simplex):
     def _holding(self, held: Flags, likely: NDArray[Any], gap: float, least_seconds: float = 0) -> Any:
         """Return a new HiGHS with the mixed-integer programme, and these integer variables at their likely values."""
         seconds = max(self._deadline - time.monotonic(), least_seconds)
-        highs = self._new(mip_rel_gap=gap, time_limit=seconds, small_matrix_value=_NEGLIGIBLE, **self._node_limit)
+        highs = new_highs(mip_rel_gap=gap, time_limit=seconds, small_matrix_value=_NEGLIGIBLE, **self._node_limit)
         highs.passModel(self._highs.getLp())
         highs.changeColsIntegrality(len(self._integers), self._integers, np.ones(len(self._integers), np.uint8))
         values = likely[held].astype(np.float64)
@@ -254,7 +255,8 @@ class LinearProgramme(Simplex):
             nonlocal objective
             assert self._report is not None
             if columns is not None:
-                objective = min(objective, (self._costs @ columns[: len(self._costs)] + self._constant) / COST_SCALE)
+                scaled = float(self._costs @ columns[: len(self._costs)]) + self._constant
+                objective = min(objective, scaled / COST_SCALE)
             values = None if columns is None else columns[self._integers]
             self._report(values, objective, max(self.bound, min(bound / COST_SCALE, otherwise)))
 

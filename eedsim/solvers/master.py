@@ -8,10 +8,9 @@ import numpy as np
 
 from eedsim._typing import Floats
 from eedsim.solvers.duality import EXCESS_PRICE, Convex, Dual
-from eedsim.solvers.highs import run_highs
+from eedsim.solvers.highs import add_columns, new_highs, run_highs
 from eedsim.solvers.programme import Indices
 
-_SPELL = 2.0  # seconds of the simplex method between two looks for Ctrl-C
 _GAP = 1e-6  # HiGHS prunes within it, relative or absolute; so it is taken off its bound
 
 
@@ -28,12 +27,10 @@ class LinearMaster:
 
         self._convex = convex
         self._row = convex.objectives[minimised]
-        self._highs = highspy.Highs()
+        self._highs = new_highs()
         self._status = highspy.HighsModelStatus
         self._size = convex.matrix.shape[1]
         self._columns: dict[int, Any] = {}
-        for name, value in {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}.items():
-            self._highs.setOptionValue(name, value)
         none = np.empty(0, np.intc)
         self._highs.addCols(self._size, convex.matrix[[self._row]].toarray()[0], *convex.bounds, 0, none, none, [])
         self._highs.changeObjectiveOffset(convex.constant[self._row])
@@ -52,11 +49,8 @@ class LinearMaster:
         deadline = time.monotonic() + seconds
         highs = self._aimed(caps, columns)
         highs.setOptionValue("presolve", "off")  # or a solve that is cut short would have no multipliers
-        while True:
-            highs.setOptionValue("time_limit", highs.getRunTime() + min(max(deadline - time.monotonic(), 0), _SPELL))
-            run_highs(highs, branching=False)
-            if highs.getModelStatus() != self._status.kTimeLimit or time.monotonic() > deadline:
-                break
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0))
+        run_highs(highs, branching=False)
         solution = highs.getSolution()
         if not solution.dual_valid:
             return None
@@ -86,7 +80,7 @@ class LinearMaster:
         for matrix in columns:
             if id(matrix) not in self._columns:
                 self._columns[id(matrix)] = matrix
-                self._add_columns(matrix.tocsc(), matrix[[self._row]].toarray()[0])
+                self._add_columns(matrix, matrix[[self._row]].toarray()[0])
         self._set_bounds(self._convex.objectives, caps - self._convex.constant[self._convex.objectives])
         return self._highs
 
@@ -100,8 +94,8 @@ class LinearMaster:
         if known < len(convex.room):
             lower, upper = (convex.row_bounds + np.outer([-1, 1], convex.room) - convex.constant)[:, known:]
             matrix = convex.matrix[known:]
+            # Unlike `add_rows`, this lets HiGHS leave out cuts with huge figures: the multipliers hold without them.
             self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
     def _add_columns(self, matrix: Any, cost: Floats) -> None:
-        bounds = np.zeros(len(cost)), np.full(len(cost), np.inf)
-        self._highs.addCols(len(cost), cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        add_columns(self._highs, cost, np.zeros(len(cost)), np.full(len(cost), np.inf), matrix)

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from eedsim._typing import Integers
+from eedsim._typing import Floats, Integers
 from eedsim.errors import ConvergenceError, InfeasibleError
 from eedsim.formulation import FullSpace, SupplyCurves
 from eedsim.optimizers.commitment.goals import by_single_objectives
 from eedsim.optimizers.exact.diagnosis import Diagnosis
 from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
-from eedsim.solvers import FEW_EXCLUSIONS, Goal, Lead, LinearProgramme
+from eedsim.solvers import FEW_EXCLUSIONS, Goal, Lead, LinearAnswer, LinearProgramme, Sifting
 
 _MANY_OUTPUTS = 5000  # a cap's row touches them all, so under it the simplex method's time grows as their square
+_SIFTED_SIZE = 250_000  # variables and rows: with fewer, HiGHS is quicker on the whole programme, in some 200 MB
+_MANY_PERIODS = 300  # with fewer, most of a large programme is near a join between two blocks of periods
 _THROUGHPUT = 1e-8  # of a typical slope, on what a store moves: where power is free, it then does not cycle for nothing
 
 
@@ -23,6 +25,7 @@ class LinearSolver(LocalSolver):
         super().__init__(curves, effort)
         system = curves.parts.system
         self.prefers_weights = system.commitment is None and system.upper.size > _MANY_OUTPUTS
+        self._may_sift = system.commitment is None and len(system.horizon) >= _MANY_PERIODS
         self._formulate()
         self.chooses_directions = self._space.programme.exclusions().shape[1] > FEW_EXCLUSIONS
 
@@ -42,14 +45,19 @@ class LinearSolver(LocalSolver):
         return count
 
     def failure(self, closest: Optimum) -> InfeasibleError:
-        if self._method.timed_out:
+        if self._timed_out:
             return ConvergenceError(f"no schedule was found within the time limit of {self.effort.seconds:g} s")
         return Diagnosis(self.curves, self.effort.seconds).error(closest.optimality)
 
     def _formulate(self) -> None:
         self._space = FullSpace(self.curves, lazy_lines=True)
+        programme = self._space.programme
         cuts = self._space.line_cuts
-        self._method = LinearProgramme(self._space.programme, cuts and cuts.sparingly, self._kinds())
+        self._method: LinearProgramme | Sifting
+        if self._may_sift and programme.size + programme.rows >= _SIFTED_SIZE and not programme.integer().any():
+            self._method = Sifting(programme, cuts and cuts.sparingly, self._kinds(), len(self.curves.parts.horizon))
+        else:
+            self._method = LinearProgramme(programme, cuts and cuts.sparingly, self._kinds())
 
     def _kinds(self) -> Integers:
         """Return a number for each output that only lines could tell from another: its period and its bus.
@@ -67,14 +75,31 @@ class LinearSolver(LocalSolver):
 
     def solve_single(self, goal: Goal, lead: Lead | None = None) -> Optimum:
         """Return the best schedule that one solve finds. A lead is in per unit, like the programme."""
+        if (answer := self._answer(goal, lead)) is None:
+            return replace(self._cold(), goal=goal, converged=not self._timed_out)
         space = self._space
-        cost, lower, upper = space.aimed(goal)
-        cost[space.programme.exclusions()] += _THROUGHPUT
-        answer = self._method.solve(cost, lower, upper, self.effort.gap, self.effort.seconds, lead)
-        if answer is None:
-            return replace(self._cold(), goal=goal, converged=not self._method.timed_out)
         audit = self.curves.problem.evaluate(row := space.row(answer.x))
         objectives = space.objectives(answer.x, answer.values)
         weights = space.weights(goal, answer.values, answer.y)
         breach = float(audit.violation[0])
         return Optimum(goal, row, objectives, weights, breach, not breach, answer.residual, None, audit, answer.gap)
+
+    def _answer(self, goal: Goal, lead: Lead | None) -> LinearAnswer | None:
+        """Solve. What sifting cannot decide goes to the whole programme, and so do all later goals."""
+        if not isinstance(self._method, Sifting):
+            return self._method.solve(*self._aimed(goal), self.effort.gap, self.effort.seconds, lead)
+        self._method.aim(*self._aimed(goal))
+        if (answer := self._method.solve(self.effort.gap)) is not None or self._method.infeasible:
+            return answer
+        self._may_sift = False
+        self._formulate()
+        return self._answer(goal, lead)
+
+    def _aimed(self, goal: Goal) -> tuple[Floats, Floats, Floats]:
+        cost, lower, upper = self._space.aimed(goal)
+        cost[self._space.programme.exclusions()] += _THROUGHPUT
+        return cost, lower, upper
+
+    @property
+    def _timed_out(self) -> bool:
+        return not isinstance(self._method, Sifting) and self._method.timed_out
