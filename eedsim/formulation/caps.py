@@ -39,8 +39,9 @@ class Caps:
 
     def weights(self, goal: Goal, values: Floats, y: Floats) -> Floats:
         """Return the goal's weights plus the multipliers of the caps that bind."""
-        rows = self._f.objectives[goal.capped]
         weights = goal.weights.copy()
-        on_caps = y[rows] - weights[goal.capped]
-        weights[goal.capped] += np.where(on_caps > goal.caps / self._f.base - values[rows], on_caps.clip(0), 0)
+        for objective, cap in zip(goal.capped.tolist(), goal.caps.tolist(), strict=True):
+            row = self._f.objectives[objective]
+            if y[row] - weights[objective] > max(cap / self._f.base - values[row], 0):
+                weights[objective] = y[row]
         return weights

@@ -23,3 +23,8 @@ class Evaluation:
     mismatch: Floats
     violation: Floats
     feasible: Flags
+
+    def _take(self, rows: slice) -> "Evaluation":
+        return Evaluation(
+            self.objectives[rows], self.loss[rows], self.mismatch[rows], self.violation[rows], self.feasible[rows]
+        )

@@ -5,8 +5,6 @@ import numpy as np
 from eedsim._typing import Flags, Floats
 
 _NARROWEST = 1e-11  # bounds closer than this leave no interior that doubles can resolve
-SIDES = np.array([[1.0], [-1.0]])  # the slopes of the two gaps
-_UNLIMITED = -np.inf * SIDES
 
 
 class Bounds:
@@ -14,21 +12,15 @@ class Bounds:
 
     Attributes:
         fixed: What has equal bounds.
-        limits: The lower and the upper bounds, in two rows. They are infinite for what is fixed, which has no gaps.
-        bounded: What has a finite one.
     """
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower, upper
         self.fixed: Flags = upper - lower <= _NARROWEST
-        self.limits = np.array([lower, upper])
-        np.copyto(self.limits, _UNLIMITED, where=self.fixed)
-        finite = np.isfinite(self.limits)
-        self.bounded: Flags = finite[0] | finite[1]
 
     def gaps(self, w: Floats) -> Floats:
-        """Return how far w is above its lower limits and below its upper ones, in two rows."""
-        return SIDES * (w - self.limits)
+        """Return how far w is above its lower bounds and below its upper ones, in two rows; inf for what is fixed."""
+        return np.where(self.fixed, np.inf, [w - self.lower, self.upper - w])
 
     def inside(self, w: Floats, push: float) -> Floats:
         """Return the nearest point that keeps this share of 1, or of a narrower range, from each bound."""

@@ -25,13 +25,13 @@ class Goal:
 
     def __init__(self, weights: Floats, caps: Floats | None = None, direction: Floats | None = None) -> None:
         self.weights = weights
-        self.capped: Integers = np.empty(0, np.intp) if caps is None else np.flatnonzero(np.isfinite(caps))
+        self.capped: Integers = np.empty(0, np.intp) if caps is None else np.isfinite(caps).nonzero()[0]
         self.caps = weights[:0] if caps is None else caps[self.capped]
         self.direction = None if direction is None else direction[self.capped] / direction[self.capped].max()
 
     @property
     def breaks_ties(self) -> bool:
-        return bool(((self.weights > 0) & (self.weights <= TIE_BREAK)).any())
+        return any(0 < weight <= TIE_BREAK for weight in self.weights.tolist())
 
     @property
     def has_fixed_caps(self) -> bool:

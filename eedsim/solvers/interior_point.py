@@ -24,7 +24,7 @@ import numpy as np
 
 from eedsim._simd import kernel
 from eedsim._typing import Floats
-from eedsim.solvers.bounds import SIDES, Bounds
+from eedsim.solvers.bounds import Bounds
 from eedsim.solvers.programme import Programme
 from eedsim.solvers.system import System
 
@@ -90,6 +90,7 @@ class Iterate(NamedTuple):
     """A primal-dual point. `gap` is kept beside w, since near a bound their difference would have no digits left.
 
     z and gap have a row for the lower bounds and one for the upper. Where there is no bound, they are 0 and inf.
+    `barrier` is its μ, the mean of gap·z.
     """
 
     bounds: Bounds
@@ -97,6 +98,7 @@ class Iterate(NamedTuple):
     y: Floats
     z: Floats
     gap: Floats
+    barrier: float
 
     def grown(self, x: Floats, rows: int) -> "Iterate":
         """Return this iterate for a programme that has gained variables and rows at its end, as yet without bounds."""
@@ -105,7 +107,8 @@ class Iterate(NamedTuple):
         bounds = Bounds(np.insert(self.bounds.lower, places, -np.inf), np.insert(self.bounds.upper, places, np.inf))
         y = np.append(self.y, np.zeros(rows - len(self.y)))
         w = np.append(x, np.insert(self.w, places, 0)[len(x) :])
-        return Iterate(bounds, w, y, np.insert(self.z, places, 0, axis=1), np.insert(self.gap, places, np.inf, axis=1))
+        z = np.insert(self.z, places, 0, axis=1)
+        return Iterate(bounds, w, y, z, np.insert(self.gap, places, np.inf, axis=1), self.barrier)
 
 
 @dataclass(frozen=True)
@@ -139,12 +142,10 @@ class InteriorPoint:
     def __init__(self, programme: Programme) -> None:
         self.system = System(programme)
         self._size = programme.size
-        self._anchors = programme.anchors().astype(np.intp)
         self.iterations = 0
         self._shift = self._damping = 0.0
-        self._state = kernel("barrier").Barrier(
-            programme.size, self.system.total, programme.size + programme.screened()
-        )
+        screened = programme.size + programme.screened()
+        self._state = kernel("barrier").Barrier(programme.size, self.system.total, screened, programme.anchors())
 
     def solve(
         self, cost: Floats, bounds: Bounds, start: Floats | Iterate, settings: Settings, guess: Floats | None = None
@@ -163,8 +164,7 @@ class InteriorPoint:
         else:
             now = self._warm(bounds, start, guess)
         state = self._state
-        state.load(cost, *now)
-        np.copyto(state.y, cost[size:], where=~(bounds.bounded | bounds.fixed)[size:])
+        state.load(cost, now)
 
         def here() -> Iterate:
             return Iterate(bounds, *state.iterate())
@@ -213,11 +213,10 @@ class InteriorPoint:
         chosen = np.eye(1, len(now.y), row)[0]
         slope = system.transposed_times(chosen)
         state = self._state
-        state.load(np.zeros(len(now.w)), *now)
+        state.load(np.zeros(len(now.w)), now)
         state.errors(now.w[size:].copy(), slope)
         system.add_curvature(now.y)
         state.add_diagonal(system.matrix)
-        system.matrix[self._anchors] += 1
         diagonal, entries = np.split(system.matrix, [system.total])
         below = csc_array((entries, (system.one, system.other)), (system.total, system.total))
         free = np.flatnonzero(abs(diagonal) < _HELD)
@@ -233,7 +232,7 @@ class InteriorPoint:
         w = bounds.inside(np.append(x, values), settings.push)
         gap = bounds.gaps(w)
         z = settings.barrier / gap
-        return Iterate(bounds, w, ((cost - z[0] + z[1]) * bounds.bounded)[size:], z, gap)
+        return Iterate(bounds, w, ((cost - z[0] + z[1]) * ~bounds.fixed)[size:], z, gap, settings.barrier)
 
     def _recentred(self, cost: Floats, bounds: Bounds, x: Floats, y: Floats, settings: Settings) -> Iterate:
         """Return an iterate close to x and y. The multiplier of each bound that x is on balances the gradient there."""
@@ -242,14 +241,13 @@ class InteriorPoint:
         w = bounds.inside(np.concatenate([x, system.values]), settings.push)
         gap = bounds.gaps(w)
         gradient = cost + np.concatenate([system.transposed_times(y), -y])
-        pressure = np.maximum(SIDES * gradient, 0) * (gap <= _ON_BOUND * settings.push)
-        return Iterate(bounds, w, y, settings.barrier / gap + pressure, gap)
+        pressure = np.maximum([gradient, -gradient], 0) * (gap <= _ON_BOUND * settings.push)
+        return Iterate(bounds, w, y, settings.barrier / gap + pressure, gap, settings.barrier)
 
     def _warm(self, bounds: Bounds, known: Iterate, guess: Floats | None) -> Iterate:
         """Return a known iterate with whatever has new bounds set well inside them, and multipliers to match its μ."""
         if bounds is known.bounds:
             return known
-        barrier = (np.where(known.z, known.gap, 0) * known.z).sum() / max(np.count_nonzero(known.z), 1)
         moved = bounds.differ_from(known.bounds)
         x = known.w[: self._size]
         if guess is not None:
@@ -260,10 +258,10 @@ class InteriorPoint:
         new = moved.nonzero()[0]
         own = Bounds(bounds.lower[new], bounds.upper[new])
         w, z, gap = known.w.copy(), known.z.copy(), known.gap.copy()
-        w[new] = own.inside(wanted[new], min(np.sqrt(barrier), _WARM_PUSH))
+        w[new] = own.inside(wanted[new], min(known.barrier**0.5, _WARM_PUSH))
         gap[:, new] = gaps = own.gaps(w[new])
-        z[:, new] = np.maximum(z[:, new], barrier / gaps) * (gaps < np.inf)
-        return Iterate(bounds, w, known.y, z, gap)
+        z[:, new] = np.maximum(z[:, new], known.barrier / gaps) * (gaps < np.inf)
+        return Iterate(bounds, w, known.y, z, gap, known.barrier)
 
     def _factorise(self) -> bool:
         """Factorise the Newton matrix. Return False if no shift of the Hessian gives it the inertia of a minimum."""
@@ -272,8 +270,6 @@ class InteriorPoint:
         y = self._state.y
         system.add_curvature(y)
         self._state.add_diagonal(system.matrix)
-        if len(self._anchors):
-            system.matrix[self._anchors] += 1
         if self._damping:
             self._damp(self._damping)
         while system.factor.factorise(system.matrix) != len(y):

@@ -71,6 +71,7 @@ cdef class Barrier:
     Args:
         size, total: How many variables there are, and how many variables and rows.
         screened: Among those, the rows whose only bound is an upper one that `screen` may take out.
+        anchors: The variables that get 1 more on their diagonal, which holds them still where nothing moves them.
 
     Attributes:
         x, y: The variables and the rows' multipliers, which change in place.
@@ -80,17 +81,16 @@ cdef class Barrier:
     cdef Py_ssize_t size, total, registers
     cdef double bounds, mean
     cdef Py_ssize_t first_screened, end_screened  # registers
-    cdef object store, screened
+    cdef const int[::1] screened, anchors
+    cdef object store
     cdef lanes* arrays[<int>ARRAYS]
     cdef readonly object x, y, given, solved
 
-    def __cinit__(self, Py_ssize_t size, Py_ssize_t total, screened):
+    def __cinit__(self, Py_ssize_t size, Py_ssize_t total, screened, anchors):
         self.size = size
         self.total = total
         self.screened = screened
-        if len(screened):
-            self.first_screened = screened.min() // LANES
-            self.end_screened = screened.max() // LANES + 1
+        self.anchors = anchors
         self.registers = total // LANES + 1
         cdef Py_ssize_t k, length = LANES * self.registers
         spare = np.zeros(ARRAYS * length + LANES)
@@ -99,32 +99,55 @@ cdef class Barrier:
         for k in range(ARRAYS):
             self.arrays[k] = <lanes*>floats_of(store) + k * self.registers
         store[IS_ROW, size:total] = 1
+        self.first_screened = self.registers
+        for k in range(self.screened.shape[0]):
+            self.first_screened = min(self.first_screened, self.screened[k] // LANES)
+            self.end_screened = max(self.end_screened, self.screened[k] // LANES + 1)
         self.x = store[W, :size]
         self.y = store[Y, size:total]
         self.given = store[GIVEN, :total]
         self.solved = store[SOLVED, :total]
 
-    def load(self, cost, bounds, w, y, z, gap):
-        """Begin a solve with these costs and these solvers.Bounds, from this iterate."""
-        cdef Py_ssize_t total = self.total
-        store = self.store
-        store[:GAP, total:] = 0
-        store[GAP:LIMIT, total:] = np.inf
-        store[COST, :total] = cost
-        store[MOVES, :total] = ~bounds.fixed
-        store[LIMIT:PER_GAP, :total] = bounds.limits
-        store[W, :total] = w
-        store[Y, self.size:total] = y
-        store[Z:GAP, :total] = z
-        store[GAP:LIMIT, :total] = gap
-        store[DZ:COST] = store[DW] = store[Y, :self.size] = 0
-        store[SCREENED][self.screened] = 1
+    def load(self, cost, start):
+        """Begin a solve with these costs from a solvers.Iterate. A row without bounds has its cost as its y."""
+        cdef lanes** a = self.arrays
+        cdef Py_ssize_t i
+        cdef int side
+        self.fill(COST, cost, 0, 0)
+        self.fill(W, start.w, 0, 0)
+        self.fill(Y, start.y, self.size, 0)
+        self.fill(MOVES, np.subtract(1, start.bounds.fixed, dtype=np.float64), 0, 0)
+        self.fill(LIMIT, start.bounds.lower, 0, 0)
+        self.fill(LIMIT + 1, start.bounds.upper, 0, 0)
+        for side in range(2):
+            self.fill(Z + side, start.z[side], 0, 0)
+            self.fill(GAP + side, start.gap[side], 0, INFINITY)
+        cdef lanes zero = lanes_all(0), far = lanes_all(INFINITY), nearest
+        for i in range(self.registers):
+            nearest = -lanes_max(a[LIMIT][i], -a[LIMIT + 1][i])
+            a[Y][i] = lanes_keep(lanes_if_above(far, nearest, a[Y][i], a[COST][i]), a[IS_ROW][i])
+            for side in range(2):
+                a[LIMIT + side][i] = lanes_if_above(a[MOVES][i], zero, a[LIMIT + side][i], -sign(side) * far)
+                a[DZ + side][i] = zero
+            a[DW][i] = zero
+        for i in range(self.screened.shape[0]):
+            (<double*>a[SCREENED])[self.screened[i]] = 1
         self.mean = 0
 
+    cdef int fill(self, int array, values, Py_ssize_t first, double padding) except -1:
+        """Set an array to these values from its entry `first` on, and to the padding after them."""
+        cdef double* entries = <double*>self.arrays[array]
+        cdef Py_ssize_t i, count = self.total - first
+        values = np.ascontiguousarray(values, np.float64)
+        memcpy(entries + first, floats_in(values, count), count * sizeof(double))
+        for i in range(self.total, LANES * self.registers):
+            entries[i] = padding
+        return 0
+
     def iterate(self):
-        """Return copies of w, y, z and gap."""
+        """Return copies of w, y, z and gap, and the last mean of gap·z."""
         copy = self.store[:LIMIT, :self.total].copy()
-        return copy[W], copy[Y, self.size:], copy[Z:GAP], copy[GAP:]
+        return copy[W], copy[Y, self.size:], copy[Z:GAP], copy[GAP:], self.mean
 
     def screen(self):
         """Take out the bounds that are far away, unless they have returned in this solve."""
@@ -206,6 +229,8 @@ cdef class Barrier:
         cdef double* diagonal = floats_in(matrix, max(len(matrix), self.total))
         for i in range(self.total):
             diagonal[i] += (<double*>a[DIAGONAL])[i]
+        for i in range(self.anchors.shape[0]):
+            diagonal[self.anchors[i]] += 1
 
     def right_side(self, double barrier, double trust):
         """Set `given` for the step toward gap·z = barrier − trust·dgap·dz, with the last direction's dgap and dz."""

@@ -145,8 +145,9 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
         low, high = np.minimum(np.maximum(buses.v_min, low), buses.v_max), buses.v_max
     held = ~topology.live if grid.free else topology.regulated | ~topology.live
     still_held = held & (topology.held(f.idle(possibly=True)) | ~topology.live)
-    bounds = [np.where(still_held, topology.set_points(), limit) for limit in (low, high)]
-    low, high = (np.where(held, topology.set_points(), limit) for limit in (low, high))
+    set_points = topology.set_points()
+    bounds = [np.where(still_held, set_points, limit) for limit in (low, high)]
+    low, high = (np.where(held, set_points, limit) for limit in (low, high))
     middle = np.where(np.isfinite(high), (low + high) / 2, 1).clip(np.minimum(0.95, high), np.maximum(1.05, low))
     magnitude, start = smooth_voltages(topology, middle, np.where(low == high, _HELD, _PULL), np.zeros(len(middle)))
     magnitude = f.each_period(magnitude)
@@ -164,7 +165,8 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
         slack = np.flatnonzero(pattern)
         first = slack[np.unique(topology.island[slack], return_index=True)[1]]
         programme.anchor(angle[periods][:, first[~fixed[periods[0], first]]])
-        if len(others := np.setdiff1d(slack, first)):
+        if len(first) < len(slack):
+            others = np.setdiff1d(slack, first)
             origin = first[np.searchsorted(topology.island[first], topology.island[others])]
             apart = programme.add_rows(*[start[periods][:, others] - start[periods][:, origin]] * 2)
             programme.add_linear(apart, angle[periods][:, others])

@@ -1,7 +1,7 @@
 """What the exact methods ask of a solver: a local optimum of a goal, from a neighbouring one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -89,6 +89,13 @@ class LocalSolver(ABC):
     @abstractmethod
     def solve(self, goal: Goal, start: Optimum) -> Optimum:
         """Return the best point found for the goal, or else one that is not feasible."""
+
+    def solve_in_turn(self, goals: Iterable[Goal], start: Optimum) -> Iterator[Optimum]:
+        """Yield what `solve` returns for each goal, starting each from the last feasible point."""
+        for goal in goals:
+            found = self.solve(goal, start)
+            start = found if found.feasible else start
+            yield found
 
     @abstractmethod
     def take_evaluations(self) -> int:

@@ -1,6 +1,7 @@
 """Local optima by the interior-point method, with every output, voltage and angle as a variable."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from eedsim.errors import InfeasibleError
 from eedsim.formulation import FullSpace, SupplyCurves
 from eedsim.optimizers.exact.diagnosis import Diagnosis
 from eedsim.optimizers.exact.local import NEARBY, Effort, Linearised, Optimum, Refiner
+from eedsim.optimizers.exact.retreat import feasible_on_the_way
 from eedsim.problem import Evaluation
 from eedsim.solvers import (
     STEADY,
@@ -40,8 +42,7 @@ _FINEST = Settings(dual=1e-3 * TIE_BREAK, complementarity=1e-9 * TIE_BREAK, iter
 _WORTH_AUDITING = 1e-3  # a KKT residual above which a point is no answer, even if it is feasible
 _STEEP = 100.0  # a cap's multiplier above which the iteration may stall, as it does just above an objective's least
 _STEEP_SCALE = 1e-3  # of the weights of such a goal, which brings its multipliers back to about 1
-_RETREAT_POINTS = 17  # dispatches that are tried along a line, at once
-_RETREAT_ROUNDS = 4  # each looks between two neighbours of the last, so the edge is found to 1e-5 of the line
+_AUDITED_TOGETHER = 8  # points of a front: the load flow takes about as long for so many as for one
 _LOSS_STEP = 1e-3  # of a typical unit's range, for the loss's slope: far above the load flow's error
 _LEAST_DELIVERY = 0.05  # of a further MW; near voltage collapse the true share falls to 0 and below
 _MOST_CROSSINGS = 4  # rounds in which units move on to their next segments
@@ -63,6 +64,7 @@ class SparseSolver(Refiner):
         # With one period and no controls to search, the outputs are a whole row, and a load flow gives all the rest.
         self._outputs_only = not curves.parts.layout.searched and not curves.parts.horizon.is_schedule
         self._formulate()
+        self._audits_later = False
         self._diagnosis: Diagnosis | None = None
         self._known_feasible = False
         self._known_point: Floats | None = None
@@ -85,6 +87,28 @@ class SparseSolver(Refiner):
         if self._outputs_only and (smoothed := self._attempt(goal, *next(self._starts(goal, None)))).converged:
             start = smoothed  # the given start is the optimum of another goal, and may be many knots away
         return self.solve_from(goal, self.curves.outputs(start.row), start)
+
+    def solve_in_turn(self, goals: Iterable[Goal], start: Optimum) -> Iterator[Optimum]:
+        """In one period without outages, several points are solved and then audited together."""
+        parts = self.curves.parts
+        if not self.curves.convex or parts.horizon.is_schedule or parts.grid.outages is not None:
+            yield from super().solve_in_turn(goals, start)
+            return
+        goals = iter(goals)
+        while group := list(itertools.islice(goals, _AUDITED_TOGETHER)):
+            self._audits_later = True
+            solved = [(found, self.take_evaluations()) for found in super().solve_in_turn(group, start)]
+            self._audits_later = False
+            audits = self.curves.problem.evaluate(np.array([found.row for found, _ in solved]))
+            for place, (found, iterations) in enumerate(solved):
+                self._method.iterations += iterations
+                if found.converged and audits.feasible[place]:
+                    found = replace(found, audit=audits._take(slice(place, place + 1)))
+                    self._known_point = found.state.x
+                elif found.converged:
+                    found = self.solve(found.goal, found)
+                start = found if found.feasible else start
+                yield found
 
     def solve_from(self, goal: Goal, x: Floats, near: Optimum) -> Optimum:
         if self.curves.convex:
@@ -182,10 +206,10 @@ class SparseSolver(Refiner):
         best = min(attempts, key=lambda found: (found.breach, found.optimality))
         if best.feasible or not (self._outputs_only and self.curves.convex):
             return best
-        best = _feasible_on_the_way(self.curves, self.curves.parts.base_dispatch, best)
+        best = feasible_on_the_way(self.curves, self.curves.parts.base_dispatch, best)
         if best.feasible or (closest := self._diagnosed().closest) is None:
             return best
-        return _feasible_on_the_way(self.curves, self._space.row(self._space.started_like(closest)), best)
+        return feasible_on_the_way(self.curves, self._space.row(self._space.started_like(closest)), best)
 
     def _starts(self, goal: Goal, near: Answer | None) -> Iterator[tuple[Floats | Iterate, Settings]]:
         """Yield the starts to try, each with its settings: the quickest first, and the most robust last."""
@@ -246,6 +270,8 @@ class SparseSolver(Refiner):
         if answer.converged and self._needs_finest(goal):
             answer = self._continued(cost, answer, _FINEST)
         audited = self.curves.convex or chosen is not None  # smoothed curves only give a start
+        if self._audits_later and answer.converged:
+            return self._optimum(goal, answer, 0.0, True, None)
         audit = self._audit(answer) if audited else None
         doubtful = answer.residual < _WORTH_AUDITING and (audit is None or not audit.feasible[0])
         if doubtful and space.add_outages(answer.x):
@@ -260,6 +286,10 @@ class SparseSolver(Refiner):
         self._known_feasible |= converged or not breach
         if converged:
             self._known_point = answer.x
+        return self._optimum(goal, answer, breach, converged, audit)
+
+    def _optimum(self, goal: Goal, answer: Answer, breach: float, converged: bool, audit: Evaluation | None) -> Optimum:
+        space = self._space
         row = space.row(answer.x)
         objectives = space.objectives(answer.x, answer.values)
         weights = space.weights(goal, answer.values, answer.last.y)
@@ -338,29 +368,3 @@ def _delivery_factors(curves: SupplyCurves, dispatch: Floats) -> Floats:
     raised[1 + np.arange(len(curves.units)), curves.units] += step
     loss = curves.parts.grid.loss(raised)
     return np.maximum(1 - (loss[1:] - loss[0]) / step, _LEAST_DELIVERY)
-
-
-def _feasible_on_the_way(curves: SupplyCurves, near: Floats, failed: Optimum) -> Optimum:
-    """Return the best feasible dispatch between `near` and a failed attempt, or the attempt if there is none.
-
-    An optimum at the edge of voltage collapse draws the solver on to another solution of the load flow's equations,
-    which the audit rejects.
-    """
-    problem = curves.problem
-    best = failed
-    if not np.isfinite(failed.row).all():
-        return best
-    far = failed.row
-    for _ in range(_RETREAT_ROUNDS):
-        line = np.linspace(near, far, _RETREAT_POINTS)
-        rows = problem.repair(line)
-        judged = problem.evaluate(rows)
-        objectives = judged.objectives / curves.total_scale
-        values = np.where(judged.feasible, failed.goal.value(objectives), np.inf)
-        place = int(values.argmin())
-        if values[place] == np.inf:
-            break
-        best = replace(failed, row=rows[place], objectives=objectives[place], breach=0.0, optimality=np.nan, audit=None)
-        near = line[place]
-        far = line[min(place + 1, len(line) - 1)]
-    return best

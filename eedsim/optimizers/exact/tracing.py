@@ -47,13 +47,19 @@ def along_curve(solver: LocalSolver, first: Optimum, last: Optimum, count: int) 
     """
     origin = first.objectives
     change = last.objectives - first.objectives
+
+    def on_diagonal(number: int) -> Goal:
+        return Goal(np.zeros(2), origin + change * (number / (count + 1)), abs(change))
+
+    if not solver.prefers_weights:
+        yield from solver.solve_in_turn(map(on_diagonal, range(1, count + 1)), first)
+        return
     solution = first
-    weighted = _WeightedSums(solver, first, last) if solver.prefers_weights else None
-    middle = 0 if weighted is None else (count + 1) // 2  # from there outwards, since the ends say little of weights
+    weighted = _WeightedSums(solver, first, last)
+    middle = (count + 1) // 2  # from there outwards, since the ends say little of weights
     for number in (*range(middle, 0, -1), *range(middle + 1, count + 1)):
-        way = number / (count + 1)
-        found = None if weighted is None else weighted.near(way, _LEEWAY / (count + 1))
-        found = found or solver.solve(Goal(np.zeros(2), origin + change * way, abs(change)), solution)
+        found = weighted.near(number / (count + 1), _LEEWAY / (count + 1))
+        found = found or solver.solve(on_diagonal(number), solution)
         solution = found if found.feasible else solution
         yield found
 
