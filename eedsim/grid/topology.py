@@ -103,9 +103,7 @@ class Topology:
         for unit in np.flatnonzero(self.regulating & (voltage <= 0)):
             raise InputError(f"unit {unit + 1}: the voltage set-point is {voltage[unit]:g}; allowed: above 0 p.u.")
         magnitude = np.ones(len(self.live))
-        units = np.flatnonzero(self.regulating)[::-1]
-        buses, last = np.unique(self.unit_bus[units], return_index=True)
-        magnitude[buses] = voltage[units[last]]
+        magnitude[self.unit_bus[self.regulating]] = voltage[self.regulating]  # of repeated indices the last counts
         return magnitude
 
     def fixed_injection(self) -> Complexes:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from eedsim._checks import counted
-from eedsim._typing import Floats, Integers
+from eedsim._typing import Floats
 from eedsim.components import bus_breaches
 from eedsim.errors import notify
-from eedsim.grid import State
 from eedsim.problem.parts import parts_of
 from eedsim.problem.problem import Problem
 
@@ -25,15 +24,13 @@ def notify_of_unheld_limits(problem: Problem, dispatch: Floats, controls: Mappin
     outputs, load_p, load_q, setpoints, idle = parts_of(problem).layout.read(dispatch, controls).scenarios()
     strict = grid.with_bus_limits()
     step = len(outputs) * len(grid.flow_solver.topology.live) // _MOST_VALUES + 1
-
-    def state(rows: Integers) -> State:
-        own: list[Any] = [None if part is None else part[rows] for part in (load_p, load_q, setpoints, idle)]
-        return strict.state(outputs[rows], *own)
-
-    violation = strict.violation(state(rows := np.arange(0, len(outputs), step)))
+    rows = np.arange(0, len(outputs), step)
+    own: list[Any] = [None if part is None else part[rows] for part in (load_p, load_q, setpoints, idle)]
+    state = strict.state(outputs[rows], *own)
+    violation = strict.violation(state)
     if violation is None or not violation.any():
         return
-    breaches = list(bus_breaches(strict, state(rows[[violation.argmax()]]), 0))
+    breaches = list(bus_breaches(strict, state, int(violation.argmax())))
     worst = max(breaches, key=lambda breach: abs(breach.value - breach.limit) * strict.limits[breach.kind].scale)
     kinds = [breach.kind for breach in breaches]
     counts = " and ".join(

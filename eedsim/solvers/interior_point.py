@@ -169,7 +169,7 @@ class InteriorPoint:
         def here() -> Iterate:
             return Iterate(bounds, *state.iterate())
 
-        restart = None
+        restart = now
         best = np.inf
         progress = 0
         nearest: Answer | None = None
@@ -180,12 +180,12 @@ class InteriorPoint:
             dual = dual / scale
             product = product / scale
             if not (barrier < np.inf and largest < _DIVERGED):
-                return nearest or Answer(here(), system.values.copy(), np.inf, False, restart or here())
+                return nearest or Answer(here(), system.values.copy(), np.inf, False, restart)
             excess = max(primal / settings.primal, dual / settings.dual, product / settings.complementarity)
             if excess < best / 2:
                 best = excess
                 progress = iteration
-            if restart is None or barrier >= settings.restart:
+            if iteration and barrier >= settings.restart:
                 restart = here()
             residual = max(primal, dual, product)
             if residual < _PROMISING and excess > 1 and (nearest is None or residual < nearest.residual):
@@ -196,7 +196,7 @@ class InteriorPoint:
             self.iterations += 1
         if excess > 1 and nearest is not None:
             return nearest
-        return Answer(here(), system.values.copy(), residual, excess <= 1, restart or here())
+        return Answer(here(), system.values.copy(), residual, excess <= 1, restart)
 
     def adjoint(self, answer: Answer, row: int) -> tuple[Floats, Floats]:
         """Return how x and y respond to a row's cost. By symmetry, that is how the row responds to other changes.

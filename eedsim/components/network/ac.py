@@ -11,13 +11,13 @@ with |S|² ≤ t²·rating². A rating on the current is V times as many MVA.
 
 import numpy as np
 
-from eedsim._typing import Flags, Floats, Integers
+from eedsim._typing import Complexes, Flags, Floats, Integers
 from eedsim.components.formulation import Formulation, Soft
 from eedsim.components.network.dc import add_angle_limits
 from eedsim.components.network.devices import behind_devices
 from eedsim.components.network.reactive import add_reactive_power
 from eedsim.errors import InputError
-from eedsim.grid import Topology, branch_admittance, by_pattern, smooth_voltages
+from eedsim.grid import Topology, by_pattern, smooth_voltages
 from eedsim.solvers import Indices
 
 LOWEST_VOLTAGE = 0.5  # p.u.; below it lie only the solutions beyond voltage collapse
@@ -39,11 +39,11 @@ def add_ac_flows(f: Formulation, topology: Topology) -> None:
     given = (topology.fixed_injection() - horizon.load_p - 1j * horizon.load_q) / f.base
     balanced = topology.live & (~slacks | (f.grid.losses == "ac"))
     real = programme.add_rows(np.where(balanced, given.real, -np.inf), np.where(balanced, given.real, np.inf))
-    reactive = programme.add_rows(
-        np.where(topology.live, given.imag, -np.inf), np.where(topology.live, given.imag, np.inf)
-    )
-    f.named["bus balance"] = np.stack([real, reactive], axis=-1)
-    programme.pivot_together(state := np.stack([angle, voltage], axis=-1), f.named["bus balance"])
+    live = topology.live
+    reactive = programme.add_rows(np.where(live, given.imag, -np.inf), np.where(live, given.imag, np.inf))
+    state = np.dstack([angle, voltage])
+    balance = f.named["bus balance"] = np.dstack([real, reactive])
+    programme.pivot_together(state, balance)
     f.add_injections(real, -1, by_bus=True)
     f.add_reactive_injections(reactive)
     f.by_load.append(lambda x, y: y[real])
@@ -58,9 +58,8 @@ def add_ac_flows(f: Formulation, topology: Topology) -> None:
         ratings = f.grid.ratings
         loadings = _add_loadings(f)
     closed = network.branches.in_service
-    f.named["branch ends"] = add_branches(f, topology, closed, state, f.named["bus balance"], lines, ratings, loadings)[
-        0
-    ]
+    ends, _, _ = add_branches(f, topology, closed, state, balance, lines, ratings, loadings)
+    f.named["branch ends"] = ends
     if len(f.grid.angle_lines) and f.grid.angle_ggdf is None:
         add_angle_limits(f, topology, angle, angles_not_implied(f, topology))
 
@@ -89,7 +88,7 @@ def add_branches(
     network = topology.network
     start = topology.from_bus
     end = topology.to_bus
-    admittance = branch_admittance(network.branches)
+    admittance = _admittance(f)
     loops = closed & (start == end)
     shunt = (network.buses.shunt_p + 1j * network.buses.shunt_q) / f.base
     np.add.at(shunt, start[loops], admittance[loops].sum(axis=1))
@@ -105,11 +104,17 @@ def add_branches(
         at_ends = state[:, np.column_stack([start, end])[by_current], 1]
         f.programme.add_products(by_branch[:, by_current], at_ends, at_ends, -1)
         f.programme.add_constant(by_branch[:, by_current], 1.0)
-    rows = np.concatenate([balance[:, start], balance[:, end], by_branch], axis=-1)
+    rows = np.concatenate([balance.take(start, 1), balance.take(end, 1), by_branch], axis=-1)
     lines = np.flatnonzero(closed & ~loops)
     every = np.tile(lines, len(state))
     f.programme.add_branches(variables.take(lines, 1), rows.take(lines, 1), admittance[every], rating[every])
     return variables, added[0], added[1]
+
+
+def _admittance(f: Formulation) -> Complexes:
+    """Return each branch's ff, ft, tf and tt."""
+    assert f.grid.flow_solver is not None
+    return f.grid.flow_solver.layout.branch_admittance
 
 
 def _add_voltage_holders(f: Formulation, topology: Topology) -> None:
@@ -205,7 +210,7 @@ def angles_not_implied(f: Formulation, topology: Topology) -> Integers:
     lines = grid.angle_lines
     if f.relaxed or grid.security != "ac" or "voltage" not in grid.limits:
         return lines
-    *_, across, own = branch_admittance(branches)[lines].T
+    *_, across, own = _admittance(f)[lines].T
     least = np.maximum(buses.v_min[topology.from_bus[lines]], 0) * np.maximum(buses.v_min[topology.to_bus[lines]], 0)
     with np.errstate(all="ignore"):
         reach = np.degrees(np.arcsin(branches.rating[lines] / f.base / (abs(across) * least)))

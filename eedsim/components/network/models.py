@@ -70,7 +70,7 @@ class AcNetwork(Measured):
         """Tell a formulation that has named its voltages and reactive outputs how to read the set-points."""
         voltage = f.named["voltage"][:, self._solver.regulated]
         reactive = f.named["reactive"][:, self._solver.injecting]
-        f.readers["setpoints"] = lambda x: np.hstack([x[voltage], x[reactive] * f.base])
+        f.readers["setpoints"] = lambda x: np.concatenate([x.take(voltage), x.take(reactive) * f.base], axis=1)
 
     def default(self, control: Control, schedules: Schedules) -> NDArray[Any]:
         """Set-points are the file's. Voltages and reactive outputs come from the load flow, which must converge."""
