@@ -34,7 +34,7 @@ _PATIENT = Settings(patience=150)
 _CREEPING = replace(STEADY, patience=1000, iterations=2000)
 _FROM_NEIGHBOUR = Settings(iterations=60)  # beyond that a cold start is the quicker
 _FROM_LOAD_FLOW = Settings(barrier=0.03, push=0.1)  # at fixed set-points its voltages are nearly those of the answer
-_ALONG_FRONT = replace(_FROM_NEIGHBOUR, overshoot=3, patience=20)  # other starts follow if it fails
+_ALONG_FRONT = replace(_FROM_NEIGHBOUR, overshoot=2, patience=20)  # other starts follow if it fails
 _FROM_CANDIDATE = replace(_FROM_NEIGHBOUR, recentre=True, barrier=1e-4, push=3e-3)  # to stay in its valley
 _POLISHING = Settings(primal=1e-12, iterations=3)  # the audit adds up all buses' errors at the slack
 # A tie-break draws a variable only to within μ/TIE_BREAK of its bound.
