@@ -22,7 +22,8 @@ class Relaxation:
     """The programme, with its bounds and costs. `on` holds the switched units' statuses, if those are given.
 
     Attributes:
-        is_missing: Which of those belong to power that goes missing.
+        base: The MW that a variable of 1 stands for.
+        is_missing: Which costs belong to power that goes missing.
         period: That of each breach; for the rest, the number of periods.
     """
 
@@ -30,6 +31,7 @@ class Relaxation:
         self._f = f = curves.formulation(relaxed=True, on=on)
         self.programme = f.programme
         self.row = f.row
+        self.base = f.base
         self._shared = f.programme.size
         add_curves(f, curves, with_objectives=False)
         programme = f.programme
@@ -75,7 +77,7 @@ class Relaxation:
         """Return, by unit of measure, what the first period lacks, and whether that is by "bus" or by "island"."""
         found = {}
         for name, breaches in self._missing.items():
-            lack = np.diff(x[breaches[0]])[..., 0] * self._f.base
+            lack = np.diff(x[breaches[0]])[..., 0] * self.base
             if name == "balance":
                 found["MW"] = -lack, "island"
             else:

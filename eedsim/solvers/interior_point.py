@@ -12,12 +12,13 @@ Newton's step for them, with z and s eliminated and D = Σ z/gap, takes one symm
           J·dx − dy/D_s  = s − c(x) + r_s/D_s        ds = (r_s + dy)/D_s,      dz = (μ − z·dgap)/gap − z.
 
 μ comes from Mehrotra's (1992) predictor and corrector. Where H curves the wrong way along the constraints, the factor
-has too many negative pivots, and a multiple of the identity is added, as in Wächter and Biegler (2006). There is no
+has too many negative pivots, and a positive diagonal is added, as in Wächter and Biegler (2006). There is no
 line search: as in MATPOWER's MIPS, only the bounds shorten a step. A row that the programme has screened is left out
 while it is far from its bound, and returns once an iterate comes near.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _LAST_BARRIER = 0.01  # of the tolerance on gap·z; a smaller μ only costs the 
 _TO_BOUNDARY = 0.995, 0.9999  # the share of the way to a bound that a step may go, at first and at last
 _OVERSHOT_REACH = 0.9  # the same for a short step that overshoots, which says less about what will bind
 _FIRST_SHIFT = 1e-4  # of the Hessian's diagonal
+_GOLDEN = (5**0.5 - 1) / 2  # the fractions of its multiples are as unlike as can be
 _LARGEST_SHIFT = 1e12  # beyond it the Jacobian itself is at fault
 _REFINEMENTS = 2  # pivots are chosen in advance, so a linear solve may need refining
 _SOLVE_ACCURACY = 1e-10  # the relative residual at which it needs no more
@@ -225,6 +227,14 @@ class InteriorPoint:
         response[free] = splu(matrix).solve(np.append(-slope, np.zeros(len(now.y)))[free])
         return response[:size], response[size:] + chosen
 
+    @cached_property
+    def _uneven(self) -> Floats:
+        """Each variable's share of a shift, from 1 to 2.
+
+        With equal shares, identical parts such as parallel transformers would move alike, and end on a saddle.
+        """
+        return 1 + np.arange(self._size) * _GOLDEN % 1
+
     def _cold(self, cost: Floats, bounds: Bounds, x: Floats, settings: Settings) -> Iterate:
         size = self._size
         values = self.system.values
@@ -277,7 +287,7 @@ class InteriorPoint:
                 return False
             # The last shift that was needed is a good guess; without one, search faster.
             more = shift * (8 if self._shift else 30) if shift else self._shift / 3 or _FIRST_SHIFT
-            system.matrix[: self._size] += more - shift
+            system.matrix[: self._size] += (more - shift) * self._uneven
             shift = more
         self._shift = shift or self._shift
         return True

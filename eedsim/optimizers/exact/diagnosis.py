@@ -93,7 +93,10 @@ class Diagnosis:
                 return InfeasibleError(str(error).removesuffix(remedy) + _ENOUGH + remedy, dispatch, error.breaches)
             if (voltage := self._relaxed.voltage(self._x)) is not None:
                 error = with_flow_from(self._problem, voltage).infeasible_error(row)
-                if (kinds := {breach.kind for breach in error.breaches}) and not kinds & _UNSOLVED:
+                # A search that has only settled may leave its residual at every bus, which adds up at the slack.
+                left = _SETTLED * len(voltage) * self._relaxed.base
+                kinds = {one.kind for one in error.breaches if one.kind != "balance" or not abs(one.value) <= left}
+                if kinds and not kinds & _UNSOLVED:
                     return InfeasibleError(str(error) + _OTHER_SOLUTION, dispatch, error.breaches)
         within = self.closest is not None and self.may_be_feasible
         if self._curves.parts.grid.outages is not None and not known_feasible:

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from judges.peers import assert_feasible, matpower_case
+from judges.optima import with_factors
+from judges.peers import assert_feasible, matpower_case, pglib_case
 
 import eedsim as eed
+from eedsim.optimizers.exact import choice, sparse
+from eedsim.solvers import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::eedsim.errors.EedsimWarning")
 
@@ -69,6 +72,38 @@ def test_case145_cannot_hold_its_voltage_limits():
     with pytest.raises(eed.InfeasibleError, match=r"bus 68 is at 1\.07") as caught:
         eed.solve(eed.Problem(matpower_case("case145"), setpoints="free"))
     assert not isinstance(caught.value, eed.ConvergenceError)
+
+
+@pytest.mark.parametrize("share", [0.4, 0.5])
+def test_case145_at_a_light_load_names_its_voltage_limits(share):
+    case = matpower_case("case145")
+    with pytest.raises(eed.InfeasibleError) as caught:
+        eed.solve(eed.Problem(case.with_demand(share * case.demand), setpoints="free"))
+    assert not isinstance(caught.value, eed.ConvergenceError)
+    assert "voltage" in {breach.kind for breach in caught.value.breaches}
+
+
+@pytest.mark.parametrize("seed", [1, 8])
+def test_the_interior_point_method_breaks_the_ties_of_a_linear_schedule_as_highs_does(seed, monkeypatch):
+    case = with_factors(pglib_case("case118_ieee"))
+    case = case.replace(fleet=case.fleet.replace(ramp_up=0.15 * case.fleet.p_max, ramp_down=0.15 * case.fleet.p_max))
+    load = np.outer([0.7, 0.8, 0.95, 1, 0.85], case.network.buses.load_p)
+    load *= np.random.default_rng(seed).uniform(0.95, 1.05, load.shape)
+    store = eed.Storage(bus=59, power=80, energy=100, efficiency=0.95)
+    day = eed.ScheduleProblem(eed.Problem(case, losses="none", security="ggdf"), load, storage=[store])
+    by_highs = eed.solve(day, points=2).front.objectives
+    monkeypatch.setattr(choice, "solver_for", lambda curves: choice.SparseSolver)
+    np.testing.assert_allclose(eed.solve(day, points=2).front.objectives, by_highs, rtol=1e-6)
+
+
+def test_a_point_that_fails_the_audit_of_its_group_is_solved_again(monkeypatch):
+    problem = eed.Problem(eed.load_case("ieee30"), setpoints="free")
+    expected = eed.solve(problem, points=12).front
+    loose = Settings(primal=1e-2, dual=1e-1, complementarity=1e-3)
+    monkeypatch.setattr(sparse, "_ALONG_FRONT", loose)
+    front = eed.solve(problem, points=12).front
+    assert problem.evaluate(front.dispatch, controls=front.controls).feasible.all()
+    np.testing.assert_allclose(front.objectives, expected.objectives, rtol=1e-3)
 
 
 def test_minimum_outputs_far_above_the_load_are_not_a_failure_of_the_solver():
