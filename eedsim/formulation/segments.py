@@ -73,10 +73,11 @@ class Segments:
         return other
 
     def locate(self, x: Floats) -> Integers:
-        """Return each unit's last segment that starts at or below its output."""
-        if len(self.unit) == len(x):
-            return self.first
-        return self.first + np.maximum(np.add.reduceat(self.ends[0] <= x[self.unit], self.first, dtype=np.intp) - 1, 0)
+        """Return each unit's last segment that starts at or below its output, for one or more rows of x."""
+        if len(self.unit) == x.shape[-1]:
+            return self.first if x.ndim == 1 else np.broadcast_to(self.first, x.shape)
+        started = np.add.reduceat(self.ends[0] <= x.take(self.unit, -1), self.first, axis=-1, dtype=np.intp)
+        return self.first + np.maximum(started - 1, 0)
 
     def at(self, segments: Integers, x: Floats) -> Floats:
         """Return the objectives' values, slopes and curvatures on these segments, shape (3, objectives, points)."""

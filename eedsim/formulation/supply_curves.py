@@ -175,9 +175,9 @@ class SupplyCurves:
             total = (values * np.einsum("o,oc->c", weights / self.scale, objectives.mix)[:, np.newaxis]).sum(axis=1)
         return np.where(np.isfinite(total), total, np.inf)
 
-    def cell(self, x: Floats) -> bytes:
-        """Return a key that dispatches share if their units are on the same knots, or between the same ones."""
-        return (self.segments.locate(x + _ON_KNOT) + self.segments.locate(x - _ON_KNOT)).tobytes()
+    def cells(self, x: Floats) -> list[bytes]:
+        """Return for each row a key that rows share if their units are on the same knots, or between the same ones."""
+        return [row.tobytes() for row in self.segments.locate(x + _ON_KNOT) + self.segments.locate(x - _ON_KNOT)]
 
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
         """Return scaled slopes by segment and curvatures by unit; typical ones for an objective that is no curve."""

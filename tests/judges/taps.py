@@ -11,7 +11,8 @@ def solved_by_pypower(problem, dispatch, controls, lost=None):
     ppc = to_ppc(network)
     ranges = {key: problem.options.get(key, getattr(problem.case, key) or {}) for key in ("taps", "phase_shifters")}
     for column, control, names in ((8, "tap", ranges["taps"]), (9, "phase_shift", ranges["phase_shifters"])):
-        ppc["branch"][[network.branches.names.index(name) for name in names], column] = controls.get(control, ())
+        lines = [network.branches.names.index(name.removesuffix("#1")) for name in names]
+        ppc["branch"][lines, column] = controls.get(control, ())
     buses = problem.options.get("shunts", problem.case.shunts or {})
     ppc["bus"][[network.buses.number.tolist().index(int(bus)) for bus in buses], 5] = controls.get("shunt", ())
     ppc["gen"][:, 5] = controls.get("voltage", ppc["gen"][:, 5])

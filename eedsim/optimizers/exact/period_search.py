@@ -66,8 +66,9 @@ class PeriodSearch(Findings):
             # A candidate that overloads a line may be the best of all once it is refined.
             order = np.column_stack([np.lexsort((scores, pool.violation)), np.argsort(scores, kind="stable")]).ravel()
             limit = len(tried) + _REFINED
-            for row in pool.dispatch[order[: 40 * _REFINED]]:
-                if len(tried) < limit and (cell := curves.cell(row[curves.units])) not in tried:
+            rows = pool.dispatch[order[: 40 * _REFINED]]
+            for row, cell in zip(rows, curves.cells(rows[:, curves.units]), strict=True):
+                if len(tried) < limit and cell not in tried:
                     tried.add(cell)
                     found += self._solve_from(goal, row, best)
             found.sort(key=rank)
