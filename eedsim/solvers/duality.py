@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eedsim._typing import Floats
-from eedsim.solvers.matrix_form import Rows, matrix_of, sparse_rows
+from eedsim.solvers.matrix_form import Rows, sparse_rows
 from eedsim.solvers.programme import Indices, Programme
 
 ROUNDING = 1e-12  # of the sizes of a sum's terms: thousands of times what doubles lose
@@ -45,7 +45,7 @@ class Convex:
     """
 
     def __init__(self, programme: Programme, objectives: Indices) -> None:
-        self.matrix = matrix_of(programme)
+        self.matrix = programme.matrix()
         self.bounds, self.row_bounds = np.split(np.array(programme.bounds()), [programme.size], axis=1)
         self.constant = programme.constants()
         self.integer = programme.integer()

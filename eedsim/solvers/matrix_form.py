@@ -80,14 +80,6 @@ class MatrixForm:
         return rows.lower - constants, rows.upper - constants, matrix @ self.columns.spread
 
 
-def matrix_of(programme: Programme) -> Any:
-    """Return the linear terms as a sparse matrix over the variables."""
-    from scipy.sparse import csr_array
-
-    rows, variables, values = programme.linear()
-    return csr_array((values, (rows, variables)), (programme.rows, programme.size))
-
-
 def sparse_rows(indices: Indices, values: Floats, width: int) -> Any:
     """Return a sparse matrix with these entries in each row."""
     from scipy.sparse import csr_array

@@ -202,7 +202,24 @@ class Programme:
         """Return the rows, the variables and the values of A's entries, which may repeat."""
         rows, variables, values = self._joined("linear", 3)
         used = values.nonzero()[0]
-        return rows[used].astype(np.intc), variables[used].astype(np.intc), values[used].astype(np.float64)
+        return np.asarray(rows[used], np.intc), np.asarray(variables[used], np.intc), np.asarray(values[used], float)
+
+    def matrix(self) -> Any:
+        """Return A as a sparse array."""
+        from scipy.sparse import csr_array
+
+        rows, variables, values = self.linear()
+        return csr_array((values, (rows, variables)), (self.rows, self.size))
+
+    def take_matrix(self) -> Any:
+        """Return A as a sparse array, and forget it. It goes over part by part, so that it is never held twice."""
+        parts = self._parts.pop("linear", [])
+        matrix = self.matrix()
+        while parts:
+            self._parts["linear"] = [parts.pop()]
+            matrix += self.matrix()
+        del self._parts["linear"]
+        return matrix
 
     def tangent(self, x: Floats) -> "Programme":
         """Return a copy with each term that is not linear replaced by its tangent at x.

@@ -14,7 +14,7 @@ import numpy as np
 
 from eedsim._typing import Floats, Integers
 from eedsim.solvers.blocks import Blocks
-from eedsim.solvers.matrix_form import COST_SCALE, FEASIBLE, NEAR, Deferred, LinearAnswer, MatrixForm, matrix_of
+from eedsim.solvers.matrix_form import COST_SCALE, FEASIBLE, NEAR, Deferred, LinearAnswer, MatrixForm
 from eedsim.solvers.programme import Programme
 from eedsim.solvers.restricted import Restricted, Whole
 
@@ -31,6 +31,7 @@ class Sifting:
     """Solves one programme without integer variables, for any costs and bounds.
 
     Args:
+        programme: It gives up its linear terms, to save memory.
         kind: As for `MatrixForm`.
         periods: How many there are. A variable's period is its place along the first axis of its array.
 
@@ -40,7 +41,7 @@ class Sifting:
     """
 
     def __init__(self, programme: Programme, deferred: Deferred | None, kind: Integers | None, periods: int) -> None:
-        self._form = form = MatrixForm(programme, matrix_of(programme), kind)
+        self._form = form = MatrixForm(programme, programme.take_matrix(), kind)
         self._deferred = deferred
         columns = form.columns
         pairs = programme.exclusions()

@@ -7,7 +7,7 @@ import numpy as np
 
 from eedsim._typing import Floats, Integers
 from eedsim.solvers.highs import add_rows, new_highs, run_highs
-from eedsim.solvers.matrix_form import COST_SCALE, FEASIBLE, NEAR, Deferred, LinearAnswer, MatrixForm, matrix_of
+from eedsim.solvers.matrix_form import COST_SCALE, FEASIBLE, NEAR, Deferred, LinearAnswer, MatrixForm
 from eedsim.solvers.programme import Programme
 
 
@@ -27,7 +27,7 @@ class Simplex:
         self._highspy = highspy
         self._deferred = deferred
         self._deferred_places: list[int] = []  # in HiGHS
-        self._by_variable = matrix_of(programme)
+        self._by_variable = programme.matrix()
         self._form = MatrixForm(programme, self._by_variable, kind)
         self._columns = columns = self._form.columns
         self._bounds = np.array(programme.bounds())
