@@ -315,7 +315,7 @@ class Formulation:
 
     def schedules(self, x: Floats) -> Schedules:
         """Return the one schedule that the variables hold. In a relaxation a unit may be partly on."""
-        outputs = (x[self.output] * self.base).clip(self.system.lower, self.system.upper)
+        outputs = np.minimum(np.maximum(x.take(self.output) * self.base, self.system.lower), self.system.upper)
         stated = {name: self.readers[name](x)[np.newaxis] for name in self.system.layout.searched}
         return Schedules(self.system, outputs[np.newaxis], stated)
 

@@ -8,15 +8,18 @@ from eedsim.solvers import BLOCK, Adjustable, Goal
 
 
 class Caps:
+    """Adds t to a programme, and translates between goals and its rows."""
+
     def __init__(self, f: Formulation) -> None:
         self._f = f
         rows = f.objectives
-        self._shift = f.programme.add_variables([0.0], 0.0)
-        self._along = Adjustable(rows, int(self._shift[0]))
+        shift = f.programme.add_variables([0.0], 0.0)
+        self._shift = int(shift[0])
+        self._along = Adjustable(rows, self._shift)
         f.programme.terms.append(self._along)
         for first in range(0, len(rows) + 1, BLOCK):  # t comes last, since only these rows give it a pivot
             own = rows[first : first + BLOCK]
-            f.programme.pivot_together(self._shift[: len(own) < BLOCK], own, last=True)
+            f.programme.pivot_together(shift[: len(own) < BLOCK], own, last=True)
 
     def aim(self, goal: Goal, lower: Floats, upper: Floats) -> Floats:
         """Set the caps among these bounds, and return the costs."""
@@ -30,7 +33,7 @@ class Caps:
             direction[goal.capped] = -goal.direction
             lower[self._shift] = -np.inf
             upper[self._shift] = np.inf
-            cost[self._shift] = 1 + (goal.weights[goal.capped] * goal.direction).sum()
+            cost[self._shift] = 1 + sum((goal.weights[goal.capped] * goal.direction).tolist())
         return cost
 
     def objectives(self, x: Floats, values: Floats) -> Floats:

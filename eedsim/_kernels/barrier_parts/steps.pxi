@@ -82,6 +82,8 @@ cdef class Barrier:
     cdef double bounds, mean
     cdef Py_ssize_t first_screened, end_screened  # registers
     cdef const int[::1] screened, anchors
+    cdef int[::1] busy  # the registers that hold more than rows without bounds, which take no steps
+    cdef Py_ssize_t busy_count
     cdef object store
     cdef lanes* arrays[<int>ARRAYS]
     cdef readonly object x, y, given, solved
@@ -99,6 +101,7 @@ cdef class Barrier:
         for k in range(ARRAYS):
             self.arrays[k] = <lanes*>floats_of(store) + k * self.registers
         store[IS_ROW, size:total] = 1
+        self.busy = np.empty(self.registers, np.intc)
         self.first_screened = self.registers
         for k in range(self.screened.shape[0]):
             self.first_screened = min(self.first_screened, self.screened[k] // LANES)
@@ -116,7 +119,9 @@ cdef class Barrier:
         self.fill(COST, cost, 0, 0)
         self.fill(W, start.w, 0, 0)
         self.fill(Y, start.y, self.size, 0)
-        self.fill(MOVES, np.subtract(1, start.bounds.fixed, dtype=np.float64), 0, 0)
+        cdef const unsigned char[::1] fixed = start.bounds.fixed
+        for i in range(min(fixed.shape[0], self.total)):
+            (<double*>a[MOVES])[i] = not fixed[i]
         self.fill(LIMIT, start.bounds.lower, 0, 0)
         self.fill(LIMIT + 1, start.bounds.upper, 0, 0)
         for side in range(2):
@@ -220,12 +225,18 @@ cdef class Barrier:
         cdef lanes** a = self.arrays
         cdef Py_ssize_t i
         cdef lanes zero = lanes_all(0), of_bounds, stiffness, give
+        self.busy_count = 0
         for i in range(self.registers):
             of_bounds = a[Z][i] * a[PER_GAP][i] + a[Z + 1][i] * a[PER_GAP + 1][i]
             stiffness = of_bounds + RIGID * (1.0 - a[MOVES][i])
             give = lanes_all(1) / lanes_max(stiffness, lanes_all(1 / RIGID))
             a[DIAGONAL][i] = lanes_if_above(a[IS_ROW][i], zero, -give - REGULARISATION, stiffness + REGULARISATION)
             a[GIVE][i] = lanes_if_above(a[IS_ROW][i], zero, lanes_keep(give, of_bounds), a[MOVES][i])
+            if self.first_screened <= i < self.end_screened and not largest(stiffness + (1.0 - a[IS_ROW][i])):
+                a[GIVEN][i] = a[DW][i] = zero
+            else:
+                self.busy[self.busy_count] = i
+                self.busy_count += 1
         cdef double* diagonal = floats_in(matrix, max(len(matrix), self.total))
         for i in range(self.total):
             diagonal[i] += (<double*>a[DIAGONAL])[i]
@@ -235,10 +246,11 @@ cdef class Barrier:
     def right_side(self, double barrier, double trust):
         """Set `given` for the step toward gap·z = barrier − trust·dgap·dz, with the last direction's dgap and dz."""
         cdef lanes** a = self.arrays
-        cdef Py_ssize_t i
+        cdef Py_ssize_t k, i
         cdef int side
         cdef lanes force, aim
-        for i in range(self.registers):
+        for k in range(self.busy_count):
+            i = self.busy[k]
             force = -a[GRADIENT][i]
             for side in range(2):
                 aim = (barrier - trust * sign(side) * a[DW][i] * a[DZ + side][i]) * a[PER_GAP + side][i]
@@ -255,11 +267,12 @@ cdef class Barrier:
             The longest primal and dual steps, up to 1, that use `reach` of the room; and the mean of gap·z after them.
         """
         cdef lanes** a = self.arrays
-        cdef Py_ssize_t i
+        cdef Py_ssize_t k, i
         cdef int side
         cdef lanes zero = lanes_all(0), closing = lanes_all(reach), falling = closing, dw, dgap, dz, z, gap, share
         cdef lanes products = zero, by_primal = zero, by_dual = zero, by_both = zero
-        for i in range(self.registers):
+        for k in range(self.busy_count):
+            i = self.busy[k]
             a[DW][i] = dw = a[DW][i] + a[GIVE][i] * a[SOLVED][i]
             for side in range(2):
                 z = a[Z + side][i]
@@ -279,10 +292,11 @@ cdef class Barrier:
     def advance(self, double primal, double dual, double primal_reach, double dual_reach):
         """Take steps of these lengths, but hold each gap and each multiplier to losing its `reach` at most."""
         cdef lanes** a = self.arrays
-        cdef Py_ssize_t i
+        cdef Py_ssize_t k, i
         cdef int side
         cdef lanes move
-        for i in range(self.registers):
+        for k in range(self.busy_count):
+            i = self.busy[k]
             move = lanes_max(-primal_reach * a[GAP][i], primal * a[DW][i])
             move = -lanes_max(-primal_reach * a[GAP + 1][i], -move)
             a[W][i] += move

@@ -91,7 +91,7 @@ class LocalSolver(ABC):
         """Return the best point found for the goal, or else one that is not feasible."""
 
     def solve_in_turn(self, goals: Iterable[Goal], start: Optimum) -> Iterator[Optimum]:
-        """Yield what `solve` returns for each goal, starting each from the last feasible point."""
+        """Yield what `solve` returns for each goal, starting each from the last feasible point. `state` may be None."""
         for goal in goals:
             found = self.solve(goal, start)
             start = found if found.feasible else start

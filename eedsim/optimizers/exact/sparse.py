@@ -96,19 +96,21 @@ class SparseSolver(Refiner):
             return
         goals = iter(goals)
         while group := list(itertools.islice(goals, _AUDITED_TOGETHER)):
+            solved = []
             self._audits_later = True
-            solved = [(found, self.take_evaluations()) for found in super().solve_in_turn(group, start)]
+            for found in super().solve_in_turn(group, start):
+                start = found if found.feasible else start
+                solved.append((replace(found, state=None), self.take_evaluations()))  # states would crowd the cache
             self._audits_later = False
             audits = self.curves.problem.evaluate(np.array([found.row for found, _ in solved]))
             for place, (found, iterations) in enumerate(solved):
                 self._method.iterations += iterations
-                if found.converged and audits.feasible[place]:
-                    found = replace(found, audit=audits._take(slice(place, place + 1)))
-                    self._known_point = found.state.x
-                elif found.converged:
-                    found = self.solve(found.goal, found)
-                start = found if found.feasible else start
-                yield found
+                if not found.converged:
+                    yield found
+                elif audits.feasible[place]:
+                    yield replace(found, audit=audits._take(slice(place, place + 1)))
+                else:
+                    yield self.solve(found.goal, start)
 
     def solve_from(self, goal: Goal, x: Floats, near: Optimum) -> Optimum:
         if self.curves.convex:
@@ -271,6 +273,7 @@ class SparseSolver(Refiner):
             answer = self._continued(cost, answer, _FINEST)
         audited = self.curves.convex or chosen is not None  # smoothed curves only give a start
         if self._audits_later and answer.converged:
+            self._known_point = answer.x
             return self._optimum(goal, answer, 0.0, True, None)
         audit = self._audit(answer) if audited else None
         doubtful = answer.residual < _WORTH_AUDITING and (audit is None or not audit.feasible[0])
