@@ -278,7 +278,7 @@ def curtailment_of(problem: Problem, point: Schedules) -> tuple[Flags, Floats]:
         limited = ~np.isnan(problem.available)
     if system.commitment is not None:
         limited[:, system.commitment.units] = False
-    return limited.any(axis=0), np.where(limited, system.upper - point.outputs[0], 0).clip(min=0)
+    return np.asarray(limited.any(axis=0)), np.where(limited, system.upper - point.outputs[0], 0).clip(min=0)
 
 
 def require_one_period(problem: object, purpose: str) -> None:
