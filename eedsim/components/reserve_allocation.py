@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eedsim._typing import Flags, Floats, Integers
+from eedsim.solvers import cheapest_below
 
 _FORBIDDEN = 10.0  # times all other prices together: that of a shortfall that is forbidden, so that it comes last
 _SCENARIOS_AT_ONCE = 256  # in one linear programme
@@ -72,7 +73,6 @@ def _by_linear_programme(offers: Offers, room: Floats, requirement: Floats, shor
     A block has a variable for each offer and for each shortfall.
     """
     from scipy import sparse
-    from scipy.optimize import linprog
 
     count = len(offers.unit)
     priced = np.isfinite(shortfall_cost)
@@ -85,10 +85,10 @@ def _by_linear_programme(offers: Offers, room: Floats, requirement: Floats, shor
         [[within_room, None], [-sparse.coo_array(offers.counts * 1.0), -sparse.eye_array(len(priced))]]
     )
     most = np.append(offers.capacity, np.full(len(priced), np.inf))
-    found = linprog(
+    found = cheapest_below(
         np.tile(cost, len(room)),
+        np.tile(most, len(room)),
         sparse.kron(sparse.eye_array(len(room)), block, "csr"),
         np.hstack([room.reshape(len(room), -1), -requirement]).ravel(),
-        bounds=np.column_stack([np.zeros(len(cost) * len(room)), np.tile(most, len(room))]),
     )
-    return found.x.reshape(len(room), -1)[:, :count].clip(min=0)
+    return found.reshape(len(room), -1)[:, :count].clip(min=0)

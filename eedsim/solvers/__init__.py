@@ -7,6 +7,7 @@ from eedsim.solvers.differences import FunctionTerms
 from eedsim.solvers.duality import ROUNDING, Convex, Dual
 from eedsim.solvers.exclusions import with_exclusions
 from eedsim.solvers.goal import TIE_BREAK, Goal
+from eedsim.solvers.highs import cheapest_below
 from eedsim.solvers.interior_point import STEADY, Answer, InteriorPoint, Iterate, Settings
 from eedsim.solvers.linear import FEW_EXCLUSIONS, Lead, LinearProgramme
 from eedsim.solvers.master import LinearMaster
@@ -44,6 +45,7 @@ __all__ = [
     "Separable",
     "Settings",
     "Sifting",
+    "cheapest_below",
     "with_exclusions",
     "with_steps",
 ]

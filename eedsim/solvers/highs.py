@@ -7,6 +7,8 @@ thread, which another library may have chosen.
 import threading
 from typing import Any
 
+import numpy as np
+
 from eedsim._typing import Floats
 from eedsim.errors import InputError
 from eedsim.solvers.threads import run_in_thread
@@ -50,3 +52,13 @@ def add_columns(highs: Any, costs: Floats, lower: Floats, upper: Floats, matrix:
     """Add the columns of a sparse array."""
     matrix = matrix.tocsc()
     highs.addCols(len(costs), costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+
+def cheapest_below(cost: Floats, most: Floats, matrix: Any, upper: Floats) -> Floats:
+    """Return the x of least cost with 0 ≤ x ≤ most and matrix·x ≤ upper, for a sparse array. There must be one."""
+    highs = new_highs()
+    highs.addVars(len(cost), np.zeros(len(cost)), most)
+    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    add_rows(highs, np.full(len(upper), -np.inf), upper, matrix)
+    run_highs(highs, branching=False)
+    return np.array(highs.getSolution().col_value)

@@ -135,6 +135,8 @@ def test_files_too_large_as_they_are_or_once_unpacked(write, monkeypatch):
 
 @pytest.mark.parametrize("target", SUFFIXES)
 def test_damaged_files_give_a_result_or_an_input_error(tmp_path, target):
+    if target == "pypsa":
+        pytest.importorskip("pypsa")
     for data, fault in itertools.islice(fuzz(target, tmp_path, seed=1), 100):
         assert fault is None, data
 
