@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._checks import abridged, check_finite
+from eedsim._checks import abridged, check_finite, printable
 from eedsim._typing import Floats
 from eedsim.errors import InputError, notify
 from eedsim.io import limits
@@ -170,8 +170,10 @@ class Sheet:
         labels = [one.label for one in self.columns]
         names = {one: one.named for one in self.columns if one.named}
         usable = {one for one in labels[:100] if re.fullmatch(r'[^=",][^="]{0,60}', one) and labels.count(one) == 1}
+        usable = set(filter(str.isprintable, usable))
         names |= changes
-        return ",".join(f"{one.label if one.label in usable else one.number}={name}" for one, name in names.items())
+        pairs = (f"{one.label if one.label in usable else one.number}={name}" for one, name in names.items())
+        return printable(",".join(pairs))
 
     def refusal(self, problem: str, columns: Sequence[Column], *meanings: str) -> InputError:
         """Return an error that says what to pass to give the first column each meaning, or to ignore them all."""

@@ -320,3 +320,9 @@ def test_a_start_up_cost_in_a_table_replaces_all_the_costs_of_switching():
     fleet = eed.load_case(case, units={"min_up": [1] * 10, "startup_cost": [99_000] + [None] * 9}).fleet
     assert fleet.shutdown_cost.tolist() == [0] + [7] * 9
     assert [len(steps) for steps in fleet.startup_steps] == [0] + [1] * 9
+
+
+def test_advice_names_a_heading_with_a_control_character_by_its_number():
+    columns = {"hot_cost": [5, 1], "cold_cost": [9, 2], "Cold start\x0fhrs": [4, 4]}
+    advice = re.search('columns="(.*?)"', noticed(case_of, columns)[1])[1]
+    assert case_of(columns, columns=advice).fleet.startup_steps[0].tolist() == [[4, 9]]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._checks import abridged
+from eedsim._checks import abridged, printable
 from eedsim.errors import InputError, notify
 from eedsim.io.files import located
 from eedsim.io.tables.plants.entries import Vocabulary, read_entries, require_measure, several
@@ -77,11 +77,15 @@ def _site(given: dict[str, Any]) -> Wind | Solar:
     if is_wind:
         _require(given, *_OF_WIND)
         if "exponent" not in given:
-            notify(f"the power of {given['name']} is taken to rise in a straight line; a column exponent changes that")
+            notify(
+                printable(
+                    f"the power of {given['name']} is taken to rise in a straight line; a column exponent changes that"
+                )
+            )
         return Wind(**{field: given[field] for field in _OF_WIND}, exponent=given.get("exponent", 1))
     _require(given, *_OF_SUN)
     if "capped" not in given:
-        notify(f"the power of {given['name']} is taken to stop at its p_max; a column capped changes that")
+        notify(printable(f"the power of {given['name']} is taken to stop at its p_max; a column capped changes that"))
     capped = given.get("capped", "yes")
     flag: Any = _FLAGS.get(capped.lower().removesuffix(".0"), capped)
     return Solar(**{field: given[field] for field in _OF_SUN}, capped=flag)
@@ -97,7 +101,9 @@ def _with_unit(case: Case, given: dict[str, Any]) -> Case:
             raise InputError(f"it is none of the units, {abridged(fleet.names)}, which the network or the losses need")
         _require(given, "p_max")
         if "direct_cost" not in given:
-            notify(f"{given['name']} is added as a unit with no direct cost; a column direct_cost gives it one")
+            notify(
+                printable(f"{given['name']} is added as a unit with no direct cost; a column direct_cost gives it one")
+            )
         fleet = _one_more(fleet, given["name"], given["p_max"])
     unit = fleet.names.index(given["name"])
     if given.get("p_max", fleet.p_max[unit]) != fleet.p_max[unit]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from eedsim._checks import printable
 from eedsim._times import Conventions, Stamped, is_stamp, ordered, read_times
 from eedsim._typing import Floats
 from eedsim.io.tables.sheet import Column, Sheet
@@ -32,7 +31,7 @@ def stamped(
         return values
     rows = range(len(values)) if rows is None else rows
     columns = [(one.text, [one.cells[row] for row in rows], one.numbers[list(rows)]) for one in times]
-    remedy = remedy or f'pass columns="{printable(sheet.columns_text(dict.fromkeys(times, IGNORE)))}" (--columns)'
+    remedy = remedy or f'pass columns="{sheet.columns_text(dict.fromkeys(times, IGNORE))}" (--columns)'
     if (listed := read_times(sheet.source, columns, conventions, remedy)) is None:
         return values
     timeline, order = ordered(sheet.source, listed, conventions.time_zone)
