@@ -1,13 +1,14 @@
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from eedsim._typing import Floats, Integers
 
 _Indices = NDArray[np.intc]
 
 def smooth_values(table: Floats, rows: Integers, x: Floats) -> Floats: ...
-def add_sparse_product(total: Floats, rows: _Indices, columns: _Indices, entries: Floats, x: Floats) -> None: ...
-def transposed_product(size: int, start: Integers, columns: _Indices, entries: Floats, y: Floats) -> Floats: ...
+def flat_copies(columns: tuple[ArrayLike, ...]) -> tuple[tuple[int, ...], tuple[NDArray[Any], ...]]: ...
 def number_pairs(size: int, one: _Indices, other: _Indices) -> tuple[_Indices, _Indices, _Indices]: ...
 
 class _Terms:

@@ -1,10 +1,13 @@
 """The terms of a programme's rows: their values and derivatives, added where eedsim.solvers.system says."""
 
 cimport cython
+cimport numpy as cnp
 
 import numpy as np
 
 from eedsim._kernels._smooth cimport Local, smooth_at
+
+cnp.import_array()
 
 
 def smooth_values(
@@ -22,36 +25,19 @@ def smooth_values(
     return result
 
 
-def add_sparse_product(
-    double[::1] total not None,
-    const int[::1] rows not None,
-    const int[::1] columns not None,
-    const double[::1] entries not None,
-    const double[::1] x not None,
-):
-    """total += A·x, for a matrix in coordinate form."""
-    cdef Py_ssize_t k
-    for k in range(rows.shape[0]):
-        total[rows[k]] += entries[k] * x[columns[k]]
-
-
-def transposed_product(
-    Py_ssize_t size,
-    const Py_ssize_t[::1] start not None,
-    const int[::1] columns not None,
-    const double[::1] entries not None,
-    const double[::1] y not None,
-):
-    """Aᵀ·y, for a matrix of `size` columns whose entries in row r are those from start[r] to start[r + 1]."""
-    result = np.zeros(size)
-    cdef double[::1] total = result
-    cdef Py_ssize_t row, k
-    cdef double weight
-    for row in range(y.shape[0]):
-        if weight := y[row]:
-            for k in range(start[row], start[row + 1]):
-                total[columns[k]] += entries[k] * weight
-    return result
+def flat_copies(tuple columns not None):
+    """Return the shape to which some arrays or numbers broadcast, and a flat copy of each in that shape."""
+    cdef cnp.broadcast together = np.broadcast(*columns)
+    shape = together.shape
+    cdef cnp.npy_intp size = together.size
+    cdef cnp.ndarray given, flat
+    copies = []
+    for column in columns:
+        given = cnp.PyArray_FROM_O(column)
+        flat = cnp.PyArray_EMPTY(1, &size, cnp.PyArray_TYPE(given), 0)
+        cnp.PyArray_CopyInto(cnp.PyArray_Reshape(flat, shape), given)
+        copies.append(flat)
+    return shape, tuple(copies)
 
 
 def number_pairs(Py_ssize_t size, const int[::1] one not None, const int[::1] other not None):
@@ -91,7 +77,8 @@ cdef class ProductTerms:
         self.rows, self.first, self.second, self.coefficients = rows, first, second, coefficients
 
     def pattern(self):
-        return np.repeat(self.rows, 2), np.column_stack([self.first, self.second]).ravel(), self.first, self.second
+        pairs = np.array([self.first.base, self.second.base])
+        return self.rows.base.repeat(2), pairs.T.ravel(), pairs[0], pairs[1]
 
     def bind(self, slope_at, curvature_at):
         self.slope_at, self.curvature_at = slope_at, curvature_at
@@ -186,7 +173,7 @@ cdef class CurveTerms:
             self.table = curves
 
     def pattern(self):
-        return self.rows, self.variables, self.variables, self.variables
+        return self.rows.base, self.variables.base, self.variables.base, self.variables.base
 
     def bind(self, slope_at, curvature_at):
         self.slope_at, self.curvature_at = slope_at, curvature_at

@@ -238,8 +238,8 @@ class InteriorPoint:
     def _cold(self, cost: Floats, bounds: Bounds, x: Floats, settings: Settings) -> Iterate:
         size = self._size
         values = self.system.values
-        self.system.evaluate(bounds.inside(np.append(x, values), settings.push)[:size])
-        w = bounds.inside(np.append(x, values), settings.push)
+        self.system.evaluate(bounds.inside(np.concatenate([x, values]), settings.push)[:size])
+        w = bounds.inside(np.concatenate([x, values]), settings.push)
         gap = bounds.gaps(w)
         z = settings.barrier / gap
         return Iterate(bounds, w, ((cost - z[0] + z[1]) * ~bounds.fixed)[size:], z, gap, settings.barrier)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eedsim._kernels.terms import CurveTerms, ProductTerms, Quadratics
+from eedsim._kernels.terms import CurveTerms, ProductTerms, Quadratics, flat_copies
 from eedsim._typing import Complexes, Floats
 from eedsim.solvers.branch_terms import BranchTerms
 
@@ -44,7 +44,7 @@ class Adjustable:
         self.coefficients = np.zeros(len(rows))
 
     def pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
-        return self.rows, np.full_like(self.rows, self.variable), self.rows[:0], self.rows[:0]
+        return self.rows, 0 * self.rows + self.variable, self.rows[:0], self.rows[:0]
 
     def bind(self, slope_at: Indices, curvature_at: Indices) -> None:
         self._places = list(zip(self.rows.tolist(), slope_at.tolist(), strict=True))
@@ -106,7 +106,7 @@ class Programme:
 
     def add_products(self, rows: ArrayLike, first: ArrayLike, second: ArrayLike, coefficients: ArrayLike) -> None:
         """Add coefficient·x[first]·x[second] to the rows."""
-        *indices, values = _flat(rows, first, second, coefficients)
+        *indices, values = flat_copies((rows, first, second, coefficients))[1]
         if len(used := values.nonzero()[0]):
             row, one, other = (part[used].astype(np.intc) for part in indices)
             self.terms.append(ProductTerms(row, one, other, values[used].astype(np.float64)))
@@ -115,7 +115,7 @@ class Programme:
         self, rows: ArrayLike, variables: ArrayLike, curves: Floats | Quadratics, factors: ArrayLike, stretch: float
     ) -> None:
         """Add factor·curve(stretch·x) to the rows. A table has a row for each curve, as _kernels._smooth lays out."""
-        row, variable, factor = _flat(rows, variables, factors)
+        row, variable, factor = flat_copies((rows, variables, factors))[1]
         if len(row):
             self.terms.append(CurveTerms(row.astype(np.intc), variable.astype(np.intc), curves, factor * 1.0, stretch))
 
@@ -244,22 +244,12 @@ class Programme:
         return other
 
     def _add(self, kind: str, *columns: ArrayLike) -> tuple[int, ...]:
-        self._parts.setdefault(kind, []).append(_flat(*columns))
-        return np.broadcast(*columns).shape
+        shape, copies = flat_copies(columns)
+        self._parts.setdefault(kind, []).append(copies)
+        return shape
 
     def _joined(self, kind: str, columns: int) -> tuple[NDArray[Any], ...]:
         parts = self._parts.setdefault(kind, [(np.empty(0),) * columns])
         if len(parts) > 1:
             parts[:] = [tuple(map(np.concatenate, zip(*parts, strict=True)))]
         return parts[0]
-
-
-def _flat(*columns: ArrayLike) -> tuple[NDArray[Any], ...]:
-    """Return flat copies of the columns, broadcast to one shape."""
-    arrays = list(map(np.asarray, columns))
-    shape = np.broadcast(*arrays).shape
-    for number, array in enumerate(arrays):
-        filled = np.empty(shape, array.dtype)
-        filled[...] = array
-        arrays[number] = filled.ravel()
-    return tuple(arrays)
