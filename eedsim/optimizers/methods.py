@@ -1,7 +1,6 @@
 """The front of a problem in one call."""
 
 import contextlib
-import dataclasses
 import time
 from collections.abc import Callable
 
@@ -66,7 +65,8 @@ def solve(
         result = optimizer.run(problem, seed=seed, callback=callback, progress=progress, budget=budget)
         if result.note:
             note = f"{note.split('. ')[0]}. {result.note}"  # in place of the claim of optimality
-        return dataclasses.replace(result, note=note, seconds=time.perf_counter() - start)
+        vars(result).update(note=note, seconds=time.perf_counter() - start)  # it is frozen, but nobody has it yet
+        return result
 
     if (reason := opaque_part(problem)) is None:
         try:

@@ -24,6 +24,7 @@ from eedsim.optimizers.rounding import without_rounding
 from eedsim.optimizers.trading import with_room_to_trade
 from eedsim.pareto import Archive, Front, Population, unchecked
 from eedsim.problem import (
+    Evaluation,
     Problem,
     front_of_rows,
     parts_of,
@@ -79,7 +80,10 @@ class Run:
         self.evaluations = 0
         self._optimizer = optimizer
         self._shares_flows = repair_shares_flows(self._posed)
-        self._handler = check_kind("constraints", optimizer.constraints, ConstraintHandler)._for_one_run()
+        self._constraints = check_kind("constraints", optimizer.constraints, ConstraintHandler)
+        self._last_audited: Population | None = None
+        # Whether the problem's own `certify` would only repeat the evaluation of every point so far.
+        self._all_audited = getattr(problem.certify, "__func__", None) is Problem.certify
         self._closest: tuple[float, Floats] | None = None  # the least violation so far, while nothing is feasible
         self._made = self._made_infeasible = 0  # in the generation under way
         self._history: list[tuple[int, list[float], float, int]] = []
@@ -94,6 +98,10 @@ class Run:
     def rng(self) -> np.random.Generator:
         """The run's own random generator."""
         return np.random.default_rng(self.seed)
+
+    @cached_property
+    def _handler(self) -> ConstraintHandler:
+        return self._constraints._for_one_run()
 
     @property
     def spent(self) -> float:
@@ -208,6 +216,11 @@ class Run:
             self._bar.unit = unit
             self._bar.update(done - self._bar.n)
 
+    def _audited(self, rows: Floats, audit: Evaluation, details: dict[str, NDArray[Any]]) -> Population:
+        """Return a generation of rows that the problem's `evaluate` has judged, and that need no second audit."""
+        self._last_audited = unchecked(audit.objectives, rows.copy(), audit.violation, details)
+        return self._last_audited
+
     def _repair_and_measure(self, dispatch: ArrayLike, *, slack_first: bool) -> Population | None:
         """Both from the same load flows; None if the problem does not allow that."""
         if not self._shares_flows:
@@ -235,6 +248,7 @@ class Run:
     def _accept(self, population: Population) -> None:
         self.population._require_like(check_kind("what search yields", population, Population))
         self.population = kept = population
+        self._all_audited &= population is self._last_audited
         self.generation += 1
         held = 0
         if self.archive is not None:
@@ -254,18 +268,19 @@ class Run:
         self._made = self._made_infeasible = 0
 
     def _certified_front(self) -> Front:
-        found = self.nondominated()
-        if not len(found):
+        final = self.nondominated()
+        if not len(final):
             if self._closest is None:
                 raise InputError("the run has no points yet: step it with next(run), and let search yield some")
             raise self._optimizer._infeasible_error(self.problem, self._closest[1])
-        dispatch, objectives, certified = self.problem.certify(found.dispatch)
-        # The optimizer's details describe its own points, so they lapse if certifying dropped or moved any.
-        details: dict[str, NDArray[Any]] = found.details if np.array_equal(dispatch, found.dispatch) else {}
-        final = Population(objectives, dispatch, details=details | certified)
-        del found, dispatch  # a year's rows are large
-        final = final.nondominated()
-        if not self._optimizer._points_are_chosen:
+        if not self._all_audited:
+            dispatch, objectives, certified = self.problem.certify(final.dispatch)
+            # The optimizer's details describe its own points, so they lapse if certifying dropped or moved any.
+            details: dict[str, NDArray[Any]] = final.details if np.array_equal(dispatch, final.dispatch) else {}
+            final = Population(objectives, dispatch, details=details | certified)
+            del dispatch  # a year's rows are large
+            final = final.nondominated()
+        if len(final) > 1 and not self._optimizer._points_are_chosen:
             final = final._take(without_rounding(final.objectives, self.problem.objective_names))
         dispatch, controls = front_of_rows(self._posed, final.dispatch)
         return Front(
