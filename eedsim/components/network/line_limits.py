@@ -105,24 +105,35 @@ class LineLimits:
 
     def near(self, output: Floats, load: Floats, within: float, idle: Flags | None = None) -> NearLimits:
         """Return the limits that have less than this share to spare. Of a line's outages only the worst counts."""
-        found = _NONE
-        if len(self.lines):
-            low, high = self._on_flows
-            clear = low + within * self._sizes[0], high - within * self._sizes[1]
-            scenario, at, flow = self.load_flow.flows_outside(load, output, self.lines, *clear)
-            if len(at):
-                spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
-                line = self.lines[at]
-                found = NearLimits(scenario, line, line, spare)
         if self._outages is None:
-            return found
+            return self._near_before(output, load, within)
+        grid = self._grid
         # The case's own loads need no factors by bus, which take longer to work out than all the rest.
-        own = (load == self._topology.network.buses.load_p).all()
-        loading, cause, _ = self._outages.screen(output, None if own else load, idle=idle)
+        own = not np.count_nonzero(load != self._topology.network.buses.load_p)
+        flows = self._outages.ggdf._flows(output, None if own else load)
+        if self._outages.ggdf is grid.ggdf and grid.angle_ggdf is None and np.array_equal(self.lines, grid.lines):
+            spare = (grid.ratings - abs(flows)) / self._sizes[1]  # these flows are all that is limited
+            scenario, at = (spare < within).nonzero()
+            found = NearLimits(scenario, self.lines[at], self.lines[at], spare[scenario, at])
+        else:
+            found = self._near_before(output, load, within)
+        loading, cause, _ = self._outages.screen_flows(flows, output, idle)
         lines = self._outages.contingencies.lines
         scenario, at = (loading > 1 - within).nonzero()
         after = scenario, self.branches + cause[scenario, at] * len(lines) + at, lines[at], 1 - loading[scenario, at]
         return NearLimits._make(map(np.concatenate, zip(found, after, strict=True)) if len(found.key) else after)
+
+    def _near_before(self, output: Floats, load: Floats, within: float) -> NearLimits:
+        """Return what `near` does, of the limits before any outage."""
+        if not len(self.lines):
+            return _NONE
+        low, high = self._on_flows
+        clear = low + within * self._sizes[0], high - within * self._sizes[1]
+        scenario, at, flow = self.load_flow.flows_outside(load, output, self.lines, *clear)
+        if not len(at):
+            return _NONE
+        spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
+        return NearLimits(scenario, self.lines[at], self.lines[at], spare)
 
     def outages_of(self, keys: Integers) -> tuple[Integers, Integers]:
         """Return the number of the outage, and the place among the lines that it watches, of limits after outages."""
