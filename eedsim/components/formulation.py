@@ -200,7 +200,7 @@ class Formulation:
 
     def each_period(self, values: ArrayLike) -> Floats:
         """Return the same values in a row for each period."""
-        return np.full((len(self.horizon), *np.shape(values)), values, np.float64)
+        return np.asarray(values, np.float64)[np.newaxis].repeat(len(self.horizon), 0)
 
     def add_injections(self, rows: Indices, factor: float = 1.0, *, by_bus: bool = False) -> None:
         """Add the power of all sources to one row a period, shape (periods, 1), or of each to its bus's row."""

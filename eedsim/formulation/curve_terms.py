@@ -30,7 +30,7 @@ def add_curves(f: Formulation, curves: SupplyCurves, *, with_objectives: bool = 
 
 def _add_constant_units(f: Formulation, curves: SupplyCurves, sums: list[CurveSum]) -> None:
     ranges = curves.parts.ranges
-    if len(units := np.flatnonzero(ranges.upper <= ranges.lower)):
+    if len(units := (ranges.upper <= ranges.lower).nonzero()[0]):
         values = f.system.curves.by_unit(ranges.lower[np.newaxis])[0][:, units]
         for rows, weights in sums:
             weighted = np.einsum("stcu,cu->stu", weights.take(units, 3), values)
@@ -47,9 +47,9 @@ class ConvexCurves:
         self._units = curves.units
         self._output = f.output[:, curves.units]
         pieces = np.bincount(segments.unit, minlength=len(segments.first))
-        self._uncut = np.flatnonzero(pieces == 1)
-        self._cut = np.flatnonzero(pieces > 1)
-        self._of_cut = np.flatnonzero(pieces[segments.unit] > 1)
+        self._uncut = (pieces == 1).nonzero()[0]
+        self._cut = (pieces > 1).nonzero()[0]
+        self._of_cut = (pieces[segments.unit] > 1).nonzero()[0]
         self._start = segments.ends[0, segments.first[self._cut]]
         self._pieces = self._add_pieces() if len(self._cut) else None
         for curve_sum in sums:
@@ -98,6 +98,8 @@ class ConvexCurves:
             f.add_while_off(rows, self._units, -at_zero - np.einsum("stcu,cu->stu", weights, smooth[..., EXP_SCALE]))
         curved = smooth[..., 2:AMPLITUDE].any(axis=2) | (smooth[..., EXP_SCALE] != 0)
         which, curve, unit = (weights.any(axis=1) & curved).nonzero()
+        if not len(unit):
+            return
         table = np.tile(smooth[curve, unit], (len(f.horizon), 1))
         programme.add_curves(
             curve_sum.rows[which].T, self._output[:, unit], table, weights[which, :, curve, unit].T, f.base

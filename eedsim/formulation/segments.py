@@ -46,15 +46,20 @@ class Segments:
         rows = units[owner]
         if fleet.fuel_options is not None:
             owner, rows, stretches = _by_fuel(fleet, curves, owner, rows, stretches)
-        terms = curves.coefficients.take(rows, 1)
-        ripple = abs(terms[..., -5]) * (terms[..., -4] != 0)
-        frequency = abs(terms[..., -4]) * (ripple != 0)
-        frequency *= frequency * (stretches[:, 1] - stretches[:, 0]) <= _MOST_VALVE_POINTS * np.pi
-        stretch = self._cut(curves, rows, stretches, frequency, terms[..., -1].sum(axis=0) > 0)
-        self.unit: Integers = owner[stretch]
+        self.unit: Integers = owner
+        self.ends: Floats = stretches.T.copy()
+        self.reach: Integers = np.arange(len(owner))[np.newaxis].repeat(3, 0)
+        self.table = table = curves.coefficients.take(rows, 1)
+        self.ripple = np.zeros(table.shape[:2])
+        # The coefficients end with the valve points' amplitude and frequency, the exponential, and a flag for pieces.
+        valves = table[..., -5:-3].copy()
+        piecewise = table[..., -1].copy()
+        table[..., EXP_SCALE:] = table[..., -3:-1]
+        table[..., AMPLITUDE:ORIGIN] = 0
+        table[..., ORIGIN] = curves.origin[rows]
+        if np.count_nonzero(valves) or np.count_nonzero(piecewise):
+            self._add_knots(curves, rows, valves, piecewise.any(axis=0))
         self.first: Integers = self.unit.searchsorted(np.arange(len(units)))
-        self.ripple = ripple[:, stretch]
-        self._tabulate(curves, rows[stretch], frequency[:, stretch])
         self._measure_knots()
 
     def __len__(self) -> int:
@@ -95,7 +100,9 @@ class Segments:
 
     def concavity(self) -> Floats:
         """Return about how far each unit's objectives can lie above their convex hulls, shape (objectives, units)."""
-        if self.quadratic and not (self.ripple.any() or self._fall.any() or (self.mix @ self.table[..., 2] < 0).any()):
+        if self.quadratic and not any(
+            map(np.count_nonzero, (self.ripple, self._fall, self.mix @ self.table[..., 2] < 0))
+        ):
             return np.zeros((len(self.mix), len(self.first)))
         every = np.arange(len(self))
         start, end = self.ends
@@ -107,6 +114,20 @@ class Segments:
         depth = np.maximum.reduceat(np.maximum(-least, 0), self.first, axis=1) * width**2 / 8
         ripple = np.maximum.reduceat(np.einsum("oc,cs->os", abs(self.mix), self.ripple), self.first, axis=1)
         return ripple + depth + np.add.reduceat(self._fall, self.first, axis=1) * width / 4
+
+    def _add_knots(self, curves: CurveSet, rows: Integers, valves: Floats, piecewise: Flags) -> None:
+        """Cut the stretches at their valve points and breakpoints, and tabulate the ripple and the pieces."""
+        ripple = abs(valves[..., 0]) * (valves[..., 1] != 0)
+        frequency = abs(valves[..., 1]) * (ripple != 0)
+        frequency *= frequency * (self.ends[1] - self.ends[0]) <= _MOST_VALVE_POINTS * np.pi
+        stretch = self._cut(curves, rows, self.ends.T, frequency, piecewise)
+        self.unit = self.unit[stretch]
+        self.ripple = ripple[:, stretch]
+        self.table = table = self.table.take(stretch, 1)
+        middle = (self.ends[0] + self.ends[1]) / 2
+        table[..., FREQUENCY] = frequency[:, stretch]
+        table[..., AMPLITUDE] = self.ripple * np.sign(np.sin(table[..., FREQUENCY] * (middle - table[..., ORIGIN])))
+        table[..., :2] += curves.straight_pieces(rows[stretch], middle)
 
     def _cut(
         self, curves: CurveSet, rows: Integers, stretches: Floats, frequency: Floats, piecewise: Flags
@@ -130,35 +151,21 @@ class Segments:
             counts[stretch] = len(kept)
         stretch_of = np.arange(len(rows)).repeat(counts)
         last = counts.cumsum() - 1
-        self.ends: Floats = np.empty((2, len(stretch_of)))
+        self.ends = np.empty((2, len(stretch_of)))
         self.ends[0] = stretches[stretch_of, 0]
         for stretch, kept in starts.items():
             self.ends[0, last[stretch] + 1 - len(kept) : last[stretch] + 1] = kept
         self.ends[1, :-1] = self.ends[0, 1:]
         self.ends[1, last] = stretches[:, 1]
-        self.reach: Integers = np.array([(last - counts + 1)[stretch_of], np.arange(len(stretch_of)), last[stretch_of]])
+        self.reach = np.array([(last - counts + 1)[stretch_of], np.arange(len(stretch_of)), last[stretch_of]])
         return stretch_of
-
-    def _tabulate(self, curves: CurveSet, rows: Integers, frequency: Floats) -> None:
-        terms = curves.coefficients.take(rows, 1)
-        middle = (self.ends[0] + self.ends[1]) / 2
-        origin = curves.origin[rows]
-        self.table = table = terms
-        exp_scale = terms[..., -3].copy()
-        exp_rate = terms[..., -2].copy()
-        table[..., AMPLITUDE] = self.ripple * np.sign(np.sin(frequency * (middle - origin)))
-        table[..., FREQUENCY] = frequency
-        table[..., ORIGIN] = origin
-        table[..., EXP_SCALE] = exp_scale
-        table[..., EXP_RATE] = exp_rate
-        table[..., :2] += curves.straight_pieces(rows, middle)
 
     def _measure_knots(self) -> None:
         """Work out how each objective's slope rises or falls from one segment of a unit to the next."""
-        later = (self.unit[1:] == self.unit[:-1]).nonzero()[0] + 1
         self._fall = self._rise = jump = np.zeros((len(self.mix), len(self)))
-        if not len(later):
+        if len(self.unit) == len(self.first):
             return
+        later = (self.unit[1:] == self.unit[:-1]).nonzero()[0] + 1
         jump[:, later] = self.at(later, self.ends[0, later])[1] - self.at(later - 1, self.ends[0, later])[1]
         self._fall = np.maximum(-jump, 0)
         self._rise = np.maximum(jump, 0)

@@ -44,7 +44,7 @@ class SupplyCurves:
         names = problem.objective_names
         ranges = self.parts.ranges
         horizon = self.parts.horizon
-        self.units: Integers = np.flatnonzero(ranges.upper > ranges.lower)
+        self.units: Integers = (ranges.upper > ranges.lower).nonzero()[0]
         self.lower, self.upper = ranges.lower[self.units], ranges.upper[self.units]
         own = [ranges.by_unit[unit] for unit in self.units.tolist()]
         self.segments = Segments(problem.case.fleet, self.parts.objectives, self.units, own)

@@ -235,7 +235,7 @@ class FlowSolver:
         assert flows.voltage is not None
         squared = np.square(flows.voltage)
         low = ((squared[:, ::2] + squared[:, 1::2] < _SOUND_VOLTAGE**2) & self.topology.live).any(axis=1)
-        for row in np.flatnonzero(low | (flows.status == DIVERGED)).tolist():
+        for row in (low | (flows.status == DIVERGED)).nonzero()[0].tolist():
             own_p = gen_p[row % len(gen_p)]
             own_setpoints = setpoints[row % len(setpoints)]
             restarted = self._restarted(own_p, own_setpoints)
@@ -263,7 +263,7 @@ class FlowSolver:
         """Return each unit's MVAr, shape (rows, units): as set on PQ buses, else the file's, and 0 out of service."""
         generators = self.topology.network.generators
         rows = len(gen_p) if setpoints is None or len(gen_p) != 1 else len(setpoints)
-        gen_q = np.tile(generators.q * generators.in_service, (rows, 1))
+        gen_q = (generators.q * generators.in_service)[np.newaxis].repeat(rows, 0)
         gen_q[:, self._fixed_power_factor] = (
             generators.q_ratio[self._fixed_power_factor] * gen_p[:, self._fixed_power_factor]
         )

@@ -56,6 +56,8 @@ class ReactiveRanges:
         """
         units = self._topology.regulating
         column = self._columns(buses)
+        if len(column) == len(buses):  # each bus has one unit
+            return by_bus.take(column, 1)
         low, high = self.by_unit(dispatch, idle)
         start = np.minimum(np.maximum(low, 0), high)
         rest = (by_bus - self.by_bus(start, buses))[:, column]

@@ -8,8 +8,7 @@ such branches without a drop: with w the size of a branch's series admittance, t
 
 import numpy as np
 
-from eedsim._kernels.terms import number_pairs
-from eedsim._simd import kernel
+from eedsim._kernels.dc_angles import solve, solving_steps
 from eedsim._typing import Complexes, Floats, Integers
 from eedsim.grid.topology import Topology, turns_ratio
 
@@ -20,31 +19,34 @@ def smooth_voltages(topology: Topology, wanted: Floats, pull: Floats, injection:
     """Return magnitudes in p.u. and angles in radians, for real injections in p.u. Slack buses keep their angles."""
     branches = topology.network.branches
     size = len(wanted)
-    closed = branches.in_service & (topology.from_bus != topology.to_bus)
-    start, end = topology.from_bus[closed].astype(np.intc), topology.to_bus[closed].astype(np.intc)
-    weight = 1 / np.hypot(branches.resistance, branches.reactance)[closed]
-    reference = np.radians(topology.network.buses.angle)
-    held = np.where(topology.live, 0, _HELD)
-    held[topology.slack_bus] = _HELD
-    pulls = np.concatenate([np.where(topology.live, pull, _HELD), held])
-    given = pulls * np.concatenate([np.log(wanted), reference])
-    given[size:] += injection
-    drops = np.log(abs(turns_ratio(branches)[closed])), np.radians(branches.shift[closed])
-    for part, drop in zip((given[:size], given[size:]), drops, strict=True):
-        part += np.bincount(start, weight * drop, size) - np.bincount(end, weight * drop, size)
+    closed = (branches.in_service & (topology.from_bus != topology.to_bus)).nonzero()[0]
+    start, end = topology.from_bus[closed], topology.to_bus[closed]
+    weight = 1 / np.hypot(branches.resistance[closed], branches.reactance[closed])
 
-    # Both systems in one factor, whose blocks each hold a bus's magnitude and angle.
-    one, other, pair = number_pairs(size, np.maximum(start, end), np.minimum(start, end))
-    between = -np.bincount(pair, weight)
-    own = np.bincount(start, weight, size) + np.bincount(end, weight, size)
-    block = np.arange(0, 4 * size, 4, dtype=np.intc)
-    solved = np.empty(2 * size)
-    places = (np.concatenate([ends, ends + shift]) for ends, shift in ((one, size), (other, size), (block, 1)))
-    factor = kernel("ldl").Factor(*places, np.zeros(size, bool))
-    factor.factorise(np.concatenate([pulls + np.concatenate([own, own]), between, between]))
-    factor.solve(given, solved)
-    solved[size + topology.slack_bus] = reference[topology.slack_bus]
-    return np.exp(solved[:size]), solved[size:]
+    def smooth(values: Floats, pulls: Floats, drops: Floats, given: Floats | float) -> Floats:
+        """Solve one of the sums as a DC load flow, in which each pull is a branch to a further bus that stays at 0."""
+        work = np.zeros(size + 1)
+        flows = weight * drops[closed]
+        work[:size] = pulls * values + given + np.bincount(start, flows, size) - np.bincount(end, flows, size)
+        if np.count_nonzero(work):
+            buses = np.arange(size + 1)
+            ends = np.empty((len(closed) + size, 2), np.intc)
+            ends[:, 0] = np.concatenate([start, buses[:size]])
+            ends[: len(closed), 1] = end
+            ends[len(closed) :, 1] = size
+            steps, factors, place, to_value = solving_steps(ends, np.concatenate([weight, pulls]), buses < size)
+            solve(steps, factors, work)
+            work = work.take(place) * to_value
+        return work[:size]
+
+    magnitude = smooth(np.log(wanted), np.where(topology.live, pull, _HELD), np.log(abs(turns_ratio(branches))), 0.0)
+    reference = np.radians(topology.network.buses.angle)
+    origin = reference[topology.slack_bus[0]]
+    held = _HELD * ~topology.live
+    held[topology.slack_bus] = _HELD
+    angle = origin + smooth(reference - origin, held, np.radians(branches.shift), injection)
+    angle[topology.slack_bus] = reference[topology.slack_bus]
+    return np.exp(magnitude), angle
 
 
 def balanced_injection(topology: Topology, gen_p: Floats, load_p: Floats) -> Floats:

@@ -100,7 +100,7 @@ class Topology:
     def set_points(self) -> Floats:
         """Return for each bus the voltage that its last regulating unit asks for, in p.u.; 1 where there is none."""
         voltage = self.network.generators.voltage
-        for unit in np.flatnonzero(self.regulating & (voltage <= 0)):
+        for unit in (self.regulating & (voltage <= 0)).nonzero()[0]:
             raise InputError(f"unit {unit + 1}: the voltage set-point is {voltage[unit]:g}; allowed: above 0 p.u.")
         magnitude = np.ones(len(self.live))
         magnitude[self.unit_bus[self.regulating]] = voltage[self.regulating]  # of repeated indices the last counts

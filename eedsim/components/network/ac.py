@@ -14,7 +14,7 @@ import numpy as np
 from eedsim._typing import Complexes, Flags, Floats, Integers
 from eedsim.components.formulation import Formulation, Soft
 from eedsim.components.network.dc import add_angle_limits
-from eedsim.components.network.devices import behind_devices
+from eedsim.components.network.devices import behind_devices, paired
 from eedsim.components.network.reactive import add_reactive_power
 from eedsim.errors import InputError
 from eedsim.grid import Topology, by_pattern, smooth_voltages
@@ -41,8 +41,8 @@ def add_ac_flows(f: Formulation, topology: Topology) -> None:
     real = programme.add_rows(np.where(balanced, given.real, -np.inf), np.where(balanced, given.real, np.inf))
     live = topology.live
     reactive = programme.add_rows(np.where(live, given.imag, -np.inf), np.where(live, given.imag, np.inf))
-    state = np.dstack([angle, voltage])
-    balance = f.named["bus balance"] = np.dstack([real, reactive])
+    state = paired(angle, voltage)
+    balance = f.named["bus balance"] = paired(real, reactive)
     programme.pivot_together(state, balance)
     f.add_injections(real, -1, by_bus=True)
     f.add_reactive_injections(reactive)
@@ -89,10 +89,11 @@ def add_branches(
     start = topology.from_bus
     end = topology.to_bus
     admittance = _admittance(f)
-    loops = closed & (start == end)
-    shunt = (network.buses.shunt_p + 1j * network.buses.shunt_q) / f.base
-    np.add.at(shunt, start[loops], admittance[loops].sum(axis=1))
-    f.programme.add_products(balance, state[..., 1:], state[..., 1:], np.column_stack([shunt.real, -shunt.imag]))
+    shunt = paired(network.buses.shunt_p, -network.buses.shunt_q) / f.base
+    for loop in (closed & (start == end)).nonzero()[0].tolist():
+        drawn = admittance[loop].sum()
+        shunt[start[loop]] += drawn.real, -drawn.imag
+    f.programme.add_products(balance, state[..., 1:], state[..., 1:], shunt)
 
     by_branch = np.full((len(state), len(closed), 2), -1, np.intc)
     rating = np.ones(len(closed))
@@ -105,9 +106,9 @@ def add_branches(
         f.programme.add_products(by_branch[:, by_current], at_ends, at_ends, -1)
         f.programme.add_constant(by_branch[:, by_current], 1.0)
     rows = np.concatenate([balance.take(start, 1), balance.take(end, 1), by_branch], axis=-1)
-    lines = np.flatnonzero(closed & ~loops)
-    every = np.tile(lines, len(state))
-    f.programme.add_branches(variables.take(lines, 1), rows.take(lines, 1), admittance[every], rating[every])
+    lines = (closed & (start != end)).nonzero()[0]
+    every = lines[np.newaxis].repeat(len(state), 0).ravel()
+    f.programme.add_branches(variables.take(lines, 1), rows.take(lines, 1), admittance.take(every, 0), rating[every])
     return variables, added[0], added[1]
 
 
@@ -133,7 +134,8 @@ def _slack_buses(f: Formulation, topology: Topology) -> Flags:
     """Return whether each bus is a slack bus in each period."""
     slacks = np.zeros((len(f.horizon), len(topology.live)), bool)
     slacks[:, topology.slack_bus] = True
-    idle = f.idle()
+    if not np.count_nonzero(idle := f.idle()):
+        return slacks
     moved = np.flatnonzero((slacks & ~topology.held(idle)).any(axis=1))
     for pattern, periods in by_pattern(idle[moved]):
         slacks[moved[periods]] = np.isin(np.arange(slacks.shape[1]), (topology.without(pattern) or topology).slack_bus)
@@ -153,7 +155,8 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
     set_points = topology.set_points()
     bounds = [np.where(still_held, set_points, limit) for limit in (low, high)]
     low, high = (np.where(held, set_points, limit) for limit in (low, high))
-    middle = np.where(np.isfinite(high), (low + high) / 2, 1).clip(np.minimum(0.95, high), np.maximum(1.05, low))
+    middle = np.where(np.isfinite(high), (low + high) / 2, 1)
+    middle = np.minimum(np.maximum(middle, np.minimum(0.95, high)), np.maximum(1.05, low))
     magnitude, start = smooth_voltages(topology, middle, np.where(low == high, _HELD, _PULL), np.zeros(len(middle)))
     magnitude = f.each_period(magnitude)
     start = f.each_period(start)
@@ -167,8 +170,9 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
     fixed = ~topology.live | (slacks & (grid.losses != "ac"))
     angle = programme.add_variables(np.where(fixed, start, -np.inf), np.where(fixed, start, np.inf), start)
     for pattern, periods in by_pattern(slacks):
-        slack = np.flatnonzero(pattern)
-        first = slack[np.unique(topology.island[slack], return_index=True)[1]]
+        first = slack = pattern.nonzero()[0]
+        if len(slack) > topology.islands:
+            first = slack[np.unique(topology.island[slack], return_index=True)[1]]
         programme.anchor(angle[periods][:, first[~fixed[periods[0], first]]])
         if len(first) < len(slack):
             others = np.setdiff1d(slack, first)
@@ -210,7 +214,7 @@ def angles_not_implied(f: Formulation, topology: Topology) -> Integers:
     lines = grid.angle_lines
     if f.relaxed or grid.security != "ac" or "voltage" not in grid.limits:
         return lines
-    *_, across, own = _admittance(f)[lines].T
+    *_, across, own = _admittance(f).take(lines, 0).T
     least = np.maximum(buses.v_min[topology.from_bus[lines]], 0) * np.maximum(buses.v_min[topology.to_bus[lines]], 0)
     with np.errstate(all="ignore"):
         reach = np.degrees(np.arcsin(branches.rating[lines] / f.base / (abs(across) * least)))

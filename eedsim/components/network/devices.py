@@ -109,6 +109,14 @@ class TapsAndShunts(Component):
         return np.concatenate([schedules[name] for name in self._kinds], axis=2)
 
 
+def paired(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Return two arrays stacked along a new last axis, several times as quickly as np.stack does."""
+    pairs = np.empty((*first.shape, 2), first.dtype)
+    pairs[..., 0] = first
+    pairs[..., 1] = second
+    return pairs
+
+
 def behind_devices(
     f: Formulation, topology: Topology, state: Indices, balance: Indices, periods: slice
 ) -> tuple[Indices, Indices, Indices]:
@@ -118,7 +126,7 @@ def behind_devices(
         The angle and the voltage that each branch sees at each end, shape (periods, branches, 2, 2); the new
         variables; and for each of those one from which it may start.
     """
-    ends = np.stack([state[:, topology.from_bus], state[:, topology.to_bus]], axis=-1)
+    ends = paired(state.take(topology.from_bus, 1), state.take(topology.to_bus, 1))
     if (devices := f.grid.devices) is None:
         return ends, np.empty(0, np.intc), np.empty(0, np.intc)
     programme = f.programme

@@ -27,7 +27,7 @@ def add_reactive_power(f: Formulation, topology: Topology, balance: Indices) -> 
     may_idle = f.idle(possibly=True)
     least = np.where(idle, 0, np.where(may_idle, np.minimum(low, 0), low))
     most = np.where(idle, 0, np.where(may_idle, np.maximum(high, 0), high))
-    reactive = f.named["reactive"] = programme.add_variables(least, most, np.clip(0, least, most))
+    reactive = f.named["reactive"] = programme.add_variables(least, most, np.minimum(np.maximum(least, 0), most))
     if "on" in f.named and f.system.commitment is not None:
         switched = f.system.commitment.units
         for sign, limit in ((1, high[switched]), (-1, low[switched])):
@@ -35,12 +35,13 @@ def add_reactive_power(f: Formulation, topology: Topology, balance: Indices) -> 
             rows = programme.add_rows(-np.inf, f.each_period(np.zeros(finite.sum())))
             programme.add_linear(rows, reactive[:, switched[finite]], sign)
             programme.add_linear(rows, f.named["on"][:, finite], -sign * limit[finite])
-    programme.add_linear(balance[:, topology.unit_bus], reactive, -1)
-    programme.add_linear(balance[:, topology.unit_bus[tied]], f.output[:, tied], -generators.q_ratio[tied])
+    programme.add_linear(balance.take(topology.unit_bus, 1), reactive, -1)
+    if np.count_nonzero(tied):
+        programme.add_linear(balance[:, topology.unit_bus[tied]], f.output[:, tied], -generators.q_ratio[tied])
     if not limited:
         return
     # More reactive power at a unit's bus is the same as wider limits of the unit.
-    f.soft.append(Soft(balance[:, np.unique(topology.unit_bus[chosen])], "equations", 1.0))
+    f.soft.append(Soft(balance.take(np.bincount(topology.unit_bus[chosen]).nonzero()[0], 1), "equations", 1.0))
     ranges = f.grid.reactive_ranges
     curved = chosen[ranges.varying]
     if len(units := ranges.varying[curved]):
