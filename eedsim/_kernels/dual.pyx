@@ -61,7 +61,10 @@ cdef class DualFamily:
             if is_shared:
                 bounded.bound_columns(&columns[0, 0, 0], &columns[1, 0, 0])
             for i in range(count):
-                method.start_from(bounded)
+                if is_shared and i and not steps[i - 1]:
+                    method.go_back_to(bounded)
+                else:
+                    method.start_from(bounded)
                 if not is_shared:
                     method.bound_columns(&columns[0, i, 0], &columns[1, i, 0])
                 method.bound_rows(&rows[0, i, 0], &rows[1, i, 0])

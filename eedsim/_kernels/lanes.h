@@ -68,7 +68,9 @@ static inline lanes lanes_all(double value) {
 }
 
 static inline int lanes_any_positive(lanes x) {
-#if LANES == 4
+#if LANES == 8
+    return _mm512_cmp_pd_mask(x, lanes_all(0), _CMP_GT_OQ);
+#elif LANES == 4
     return _mm256_movemask_pd((lanes)(x > 0));
 #else
     int any = 0;

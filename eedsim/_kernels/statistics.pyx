@@ -6,10 +6,11 @@ The centre itself has a bin of no width, since a quantity such as the unserved p
 """
 
 from libc.math cimport fabs, isfinite, sqrt, NAN
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport UINT8_MAX, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from eedsim._kernels._bounds cimport outside_bits
+from eedsim._kernels.lanes cimport prefetch
 
 import numpy as np
 
@@ -109,6 +110,31 @@ def count_outside(
     return flags, counts[0], counts[1]
 
 
+def count_flags(const unsigned char[:, ::1] flags not None):
+    """Return how many rows have each column's flag set, and how many have any."""
+    counts = np.zeros(flags.shape[1], np.int64)
+    cdef int64_t[::1] out = counts
+    cdef unsigned char[::1] recent = np.zeros(flags.shape[1], np.uint8)  # in bytes, so that a register adds many
+    cdef Py_ssize_t row, column, with_any = 0, columns = flags.shape[1]
+    cdef unsigned char seen
+    cdef unsigned char* tally
+    cdef const unsigned char* own
+    with nogil:
+        for row in range(flags.shape[0] if columns else 0):
+            tally = &recent[0]
+            own = &flags[row, 0]
+            seen = 0
+            for column in range(columns):
+                seen |= own[column]
+                tally[column] += own[column]
+            with_any += seen
+            if row % UINT8_MAX == 0 or row == flags.shape[0] - 1:
+                for column in range(columns):
+                    out[column] += tally[column]
+                    tally[column] = 0
+    return counts, with_any
+
+
 def finite_rows(const double[:, ::1] values not None):
     """Return whether each row is free of NaN and infinity."""
     result = np.empty(values.shape[0], np.bool_)
@@ -124,25 +150,31 @@ def finite_rows(const double[:, ::1] values not None):
     return result
 
 
-def copy_with_extremes(const double[:, ::1] values not None):
-    """Return a copy, and each column's least and greatest value, shape (2, columns); NaN unless all are finite."""
-    copy = np.empty((values.shape[0], values.shape[1]))
-    extremes = np.array([values[0], values[0], np.zeros(values.shape[1])])
-    cdef double[:, ::1] out = copy, found = extremes
-    cdef Py_ssize_t group, k, rows = values.shape[0], columns = values.shape[1]
+def copy_with_summary(const double[:, ::1] values not None):
+    """Return a copy, each row's sum from left to right, and each column's least and greatest value as two rows."""
+    cdef Py_ssize_t group, i, k, rows = values.shape[0], columns = values.shape[1]
+    result = np.empty((rows, columns)), np.empty(rows), np.array([values[0], values[0]])
+    cdef double[:, ::1] out = result[0], extremes = result[2]
+    cdef double[::1] sums = result[1]
     cdef const double* own[4]
+    cdef double[4] totals
     with nogil:
         for group in range((rows + 3) // 4):
-            memcpy(&out[4 * group, 0], &values[4 * group, 0], min(4, rows - 4 * group) * columns * sizeof(double))
             for k in range(4):
                 own[k] = &values[min(4 * group + k, rows - 1), 0]
-            widen(&found[0, 0], &found[1, 0], &found[2, 0], own, columns)
-    return copy, extremes[:2] + extremes[2]
+                totals[k] = 0
+            for i in range(columns):
+                prefetch(<size_t>own[3] + (columns + 4 * i) * sizeof(double))  # the next four rows
+                for k in range(4):
+                    totals[k] += own[k][i]
+            for k in range(4):
+                sums[min(4 * group + k, rows - 1)] = totals[k]
+            widen(&extremes[0, 0], &extremes[1, 0], own, columns)
+            memcpy(&out[4 * group, 0], own[0], min(4, rows - 4 * group) * columns * sizeof(double))
+    return result
 
 
-cdef inline void widen(
-    unaliased least, unaliased most, unaliased checksum, const double** rows, Py_ssize_t columns
-) noexcept nogil:
+cdef inline void widen(unaliased least, unaliased most, const double** rows, Py_ssize_t columns) noexcept nogil:
     """Take in four rows at once, which spares most writes."""
     cdef Py_ssize_t i
     cdef double a, b, c, d
@@ -150,7 +182,6 @@ cdef inline void widen(
         a, b, c, d = rows[0][i], rows[1][i], rows[2][i], rows[3][i]
         least[i] = min(least[i], min(min(a, b), min(c, d)))
         most[i] = max(most[i], max(max(a, b), max(c, d)))
-        checksum[i] += (a * 0 + b * 0) + (c * 0 + d * 0)
 
 
 def mean_and_sd(const double[:, :, ::1] values not None, const unsigned char[:, ::1] valid not None):

@@ -5,6 +5,8 @@ from eedsim._typing import Floats, Integers
 
 _Pairs = NDArray[np.intc]
 
+def interleaved(steps: _Pairs, factors: Floats, size: int) -> tuple[_Pairs, Floats]: ...
+
 class Substitution:
     def __init__(
         self, leading: Floats, following: Floats, steps: _Pairs, factors: Floats, pairs: _Pairs, weights: Floats

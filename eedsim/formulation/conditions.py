@@ -132,6 +132,8 @@ class Dispatches(_Rows):
     @staticmethod
     def merged(parts: "list[tuple[Integers, Dispatches]]", size: int) -> "Dispatches":
         """Return all scenarios, from parts and their rows. A later part replaces an earlier one's rows, in place."""
+        if len(parts) == 1 and np.array_equal(parts[0][0], np.arange(size)):
+            return parts[0][1]
         whole: dict[str, Any] = {}
         for name in (field.name for field in fields(Dispatches)):
             merged: Any = None

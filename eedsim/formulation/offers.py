@@ -117,6 +117,8 @@ class Offers:
 
         That is the sum of the pollutants, each divided by its typical slope.
         """
+        if not pollutants.names:
+            return np.zeros(len(self)), np.zeros(len(self))
         rank = np.arange(len(self)) - self.first[self.unit]
         width = np.maximum(ends[1] - ends[0], _LEAST_WIDTH)
         values = np.empty((3, len(self), len(pollutants.names)))

@@ -42,7 +42,8 @@ class DcBatch:
             loaded = self._shares.nonzero()[0]
             parts.append((np.full(len(summed), total), summed, np.ones(len(summed))))
             parts.append((loaded, np.full(len(loaded), total), -self._shares[loaded]))
-        parts.append((dc_flow.steps[:, 0], dc_flow.steps[:, 1], dc_flow.factors))
+        solving, factors = kernel("substitution").interleaved(dc_flow.steps, dc_flow.factors, buses)
+        parts.append((solving[:, 0], solving[:, 1], factors))
         *steps, self._factors = map(np.concatenate, zip(*parts, strict=True))
         self._steps = np.array(steps, np.intc).T.copy()
 

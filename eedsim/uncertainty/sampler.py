@@ -202,11 +202,16 @@ class Sampler:
 
     def _loads(self, normals: Floats, own_rows: _OwnRows) -> tuple[Floats | None, Floats | None, Floats]:
         if self._uncertainty.load_p is not None:
-            load_p, load_q = self._own_loads(self._uncertainty.load_p[own_rows], own_rows)
+            given = self._uncertainty.load_p[own_rows]
+            load_p, load_q = self._own_loads(given, own_rows)
             if (errors := self._varied(_LOADS, np.ones(len(self._load_p)), normals)) is not None:
                 load_p = load_p * errors
                 load_q = None if load_q is None else load_q * errors
-            return load_p, load_q, row_sums(load_p)
+            return (
+                load_p,
+                load_q,
+                self._uncertainty._load_sums[own_rows].copy() if load_p is given else row_sums(load_p),
+            )
         if not len(self._varying[_LOADS]):
             return None, None, np.full(len(normals), self._case.demand)
         load_p, load_q, demand = vary_loads(self._load_p, self._load_q, self._sigmas[_LOADS], normals)

@@ -146,13 +146,14 @@ class Simulation(ABC):
 
     def pilot(self, schedule: Any) -> tuple[Floats, Floats]:
         """Return a centre and a scale for each histogram, from a few extra samples. Only resolution depends on them."""
-        judged = self.judge(schedule, self.sampler.draw(self.seed, (_PILOT_STREAM,), _PILOT_SAMPLES))
+        judged = self._judge_pilot(schedule)
         values = judged.values[judged.valid]
         if not len(values):
             return np.zeros(len(self.units)), np.ones(len(self.units))
         centre = np.median(values, axis=0)
         deviation = abs(values - centre)
-        scale = np.where(np.median(deviation, axis=0) > 0, np.median(deviation, axis=0), deviation.max(axis=0))
+        typical = np.median(deviation, axis=0)
+        scale = np.where(typical > 0, typical, deviation.max(axis=0))
         return centre, np.maximum(scale, np.where(abs(centre) > _NOISE, 1e-4 * abs(centre), 1.0 * (scale < _NOISE)))
 
     def __call__(self, task: Task) -> Partial:
@@ -170,6 +171,9 @@ class Simulation(ABC):
             if self._keep_samples:
                 partial.samples.append(SampleBlock(task.number, first, self._columns(scenarios, judged)))
         return partial
+
+    def _judge_pilot(self, schedule: Any) -> Judgement:
+        return self.judge(schedule, self.sampler.draw(self.seed, (_PILOT_STREAM,), _PILOT_SAMPLES))
 
     def _scenarios(self, block: int, rows: Integers) -> Any:
         """Return what `judge` takes of a block, whose samples have these numbers."""

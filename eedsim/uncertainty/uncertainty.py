@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._checks import check_choice, check_finite, check_floats, check_number, read_only
-from eedsim._kernels.statistics import copy_with_extremes
+from eedsim._kernels.statistics import copy_with_summary
 from eedsim._labels import aligned, aligned_along, is_labelled, labels_of
 from eedsim._typing import Floats
 from eedsim.errors import InputError
@@ -94,7 +94,8 @@ class Uncertainty(Record):
     repair_hours: float
     years: Sequence[Mapping[str, Any]] | None
 
-    _load_extremes = np.empty((2, 0))  # for a single period, the least and the greatest of the samples of load_p
+    _load_sums = np.empty(0)  # for a single period, the sum of each sample of load_p
+    _load_extremes = np.empty((2, 0))  # and the least and the greatest of those samples
 
     def __init__(
         self,
@@ -143,7 +144,7 @@ class Uncertainty(Record):
             availability_correlation = aligned_along(
                 "availability_correlation", availability_correlation, list(dict.fromkeys(named)), "site", 0, 1
             )
-        load_p, load_extremes = (None, None) if load_p is None else _own_load(load_p)
+        load_p, load_sums, load_extremes = (None, None, None) if load_p is None else _own_load(load_p)
         self._store(
             generation=_fraction("generation", generation),
             load=_fraction("load", load),
@@ -154,6 +155,7 @@ class Uncertainty(Record):
             sampling=check_choice("sampling", sampling, ("plain", "sobol")),
             generation_factors=_optional("generation_factors", generation_factors, (2,), "(samples, units)"),
             load_p=load_p,
+            _load_sums=load_sums,
             _load_extremes=load_extremes,
             load_q=_optional("load_q", load_q, (2,), "(samples, buses)"),
             curve_factors=_optional("curve_factors", curve_factors, (3,), "(samples, curves, units)"),
@@ -254,15 +256,15 @@ def _array(name: str, value: ArrayLike, dimensions: tuple[int, ...], allowed: st
     return read_only(check_finite(name, _shaped(name, value, dimensions, allowed)).copy())
 
 
-def _own_load(value: ArrayLike) -> tuple[Floats, Floats | None]:
-    """Return a checked copy of load_p and its extremes. It can be large, so it is read only once."""
+def _own_load(value: ArrayLike) -> tuple[Floats, Floats | None, Floats | None]:
+    """Return a checked copy of load_p, its sums and its extremes. It can be large, so it is read only once."""
     array = _shaped("load_p", value, (1, 2, 3), "(samples, buses) or (samples,), with any periods second")
     if array.ndim == 3:
-        return read_only(check_finite("load_p", array).copy()), None
-    copy, extremes = copy_with_extremes(array.reshape(len(array), -1))
-    if np.isnan(extremes).any():
+        return read_only(check_finite("load_p", array).copy()), None, None
+    copy, sums, extremes = copy_with_summary(array.reshape(len(array), -1))
+    if not np.isfinite(sums).all():
         check_finite("load_p", array)
-    return read_only(copy).reshape(array.shape), extremes.reshape(2, *array.shape[1:])
+    return read_only(copy).reshape(array.shape), read_only(sums), extremes.reshape(2, *array.shape[1:])
 
 
 def _optional(name: str, value: ArrayLike | None, dimensions: tuple[int, ...], allowed: str) -> Floats | None:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from eedsim._kernels.dual import DualFamily
 from eedsim._kernels.products import excess, row_sums
 from eedsim._kernels.scenarios import moves, vary_loads, with_shares
-from eedsim._kernels.statistics import copy_with_extremes, count_outside
+from eedsim._kernels.statistics import copy_with_summary, count_flags, count_outside
 
 
 def normals(*shape):
@@ -47,10 +48,37 @@ def test_moves_toward_limits():
 
 
 @pytest.mark.parametrize("rows", [1, 4, 7])
-def test_a_copy_comes_with_its_extremes_and_shows_what_is_not_finite(rows):
+def test_a_copy_comes_with_its_sums_and_extremes_and_shows_what_is_not_finite(rows):
     values = normals(rows, 7)
-    values[-1, :3] = np.nan, np.inf, -np.inf
-    copy, extremes = copy_with_extremes(values)
+    copy, sums, extremes = copy_with_summary(values)
     assert_array_equal(copy, values)
-    assert np.isnan(extremes[:, :3]).all()
-    assert_array_equal(extremes[:, 3:], [values[:, 3:].min(axis=0), values[:, 3:].max(axis=0)])
+    assert_array_equal(sums, values.cumsum(axis=1)[:, -1])
+    assert_array_equal(extremes, [values.min(axis=0), values.max(axis=0)])
+    for wrong in (np.nan, np.inf, -np.inf):
+        values[-1, 2] = wrong
+        assert not np.isfinite(copy_with_summary(values)[1][-1])
+
+
+@pytest.mark.parametrize("rows", [0, 1, 255, 256, 257, 1000])
+@pytest.mark.parametrize("least", [-np.inf, 1.5])
+def test_flags_are_counted_by_column_and_by_row(rows, least):
+    flags = normals(rows, 37) > least
+    counts, with_any = count_flags(flags)
+    assert_array_equal(counts, flags.sum(axis=0))
+    assert with_any == flags.any(axis=1).sum()
+
+
+@pytest.mark.parametrize("curved", [0.0, 0.5])
+def test_a_programme_of_a_family_does_not_depend_on_the_one_before(curved):
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(6, 30))
+    family = DualFamily(matrix, rng.normal(size=30), 1.0 * (rng.random(30) < curved))
+    columns = np.array([np.zeros((1, 30)), np.ones((1, 30))])
+    typical = matrix.sum(axis=1) / 2 + np.reshape([-0.3, 0.3], (2, 1, 1))
+    rows = typical + rng.normal(size=(200, 6)) * rng.choice([0, 0.01, 0.5], (200, 1))
+    family.start_at(columns, typical)
+    together = family.solve(columns, rows)
+    assert 20 < np.count_nonzero(together[2]) < 180
+    alone = zip(*(family.solve(columns, rows[:, [row]].copy()) for row in range(200)), strict=True)
+    for whole, parts in zip(together, alone, strict=True):
+        assert_array_equal(whole, np.concatenate(parts))

@@ -68,6 +68,17 @@ cdef class DualMethod:
             self.is_released[p] = other.is_released[p]
             memcpy(&self.inverse[p, 0], &other.inverse[p, 0], self.k * sizeof(double))
 
+    cdef void go_back_to(self, DualMethod other) noexcept nogil:
+        """Do as `start_from`, if since the last such start only the rows' bounds have changed and no step was taken."""
+        cdef Py_ssize_t p, j
+        memcpy(self.variables + self.n, other.variables + self.n, self.m * sizeof(Variable))
+        memcpy(&self.values[0], &other.values[0], self.m * sizeof(double))
+        for p in range(self.k):
+            j = self.head[p]
+            if j < self.n:
+                self.variables[j].x = other.variables[j].x
+                self.counted[j] = other.counted[j]
+
     cdef void restart(self) noexcept nogil:
         """Go back to λ = 0, for a programme whose variables and rows `state` and `bound_row` then give."""
         self.k = 0

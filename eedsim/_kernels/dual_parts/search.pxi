@@ -59,7 +59,8 @@ cdef Stop search(
 ) noexcept nogil:
     """Return where the dual's slope falls to `level`, and flip the variables of `moved` that are passed on the way."""
     cdef Py_ssize_t i, j, size = 0, inside = 0
-    cdef double step = 0, rate = 0, a
+    cdef double step = 0, rate = 0, a, reached
+    cdef double furthest = INFINITY  # the least breakpoint so far that would end the search by itself
     cdef Variable* v
     for i in range(count):
         j = moved[i]
@@ -71,8 +72,12 @@ cdef Stop search(
             inside = inside + 1
             rate = rate + a * a / v.curvature
         elif (v.x > v.lower) if a > 0 else (v.x < v.upper):
-            heap[size] = Breakpoint(max(-v.reduced / a, 0.0), j, False)
-            size += 1
+            reached = max(-v.reduced / a, 0.0)
+            if reached <= furthest:
+                heap[size] = Breakpoint(reached, j, False)
+                size += 1
+                if not v.curvature and slope - fabs(a) * (v.upper - v.lower) <= level:
+                    furthest = reached
     for i in range(size // 2 - 1, -1, -1):
         sift(heap, size, i)
     while size and slope > rate * (heap[0].step - step):

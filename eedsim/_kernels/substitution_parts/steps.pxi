@@ -9,7 +9,9 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from eedsim._kernels.lanes cimport LANES, lanes, lanes_any_positive, lanes_fma, lanes_gather, lanes_max
+from eedsim._kernels.lanes cimport (
+    LANES, lanes, lanes_any_positive, lanes_fma, lanes_gather, lanes_gather_pairs, lanes_max, prefetch
+)
 
 cdef enum:
     WIDTH = 8  # a cache line
@@ -22,12 +24,44 @@ cdef struct Step:
 
 cdef inline void gather(lanes* to, const double[:, ::1] rows, Py_ssize_t first) noexcept nogil:
     cdef const double* own[WIDTH]
-    cdef Py_ssize_t i, k
-    for k in range(WIDTH if rows.shape[1] else 0):
+    cdef Py_ssize_t i, k, columns = rows.shape[1]
+    cdef lanes[2] pair
+    for k in range(WIDTH if columns else 0):
         own[k] = &rows[min(first + k, rows.shape[0] - 1), 0]
-    for i in range(rows.shape[1]):
+    for i in range(columns // 2):
         for k in range(PIECES):
-            to[PIECES * i + k] = lanes_gather(own + LANES * k, i)
+            lanes_gather_pairs(own + LANES * k, 2 * i, pair)
+            to[PIECES * 2 * i + k] = pair[0]
+            to[PIECES * (2 * i + 1) + k] = pair[1]
+    for k in range(PIECES * (columns % 2)):
+        to[PIECES * (columns - 1) + k] = lanes_gather(own + LANES * k, columns - 1)
+
+
+def interleaved(const int[:, ::1] steps not None, const double[::1] factors not None, Py_ssize_t size):
+    """Return steps on `size` entries, and their factors, in an order in which few wait for the one before.
+
+    Each step goes into the first round after those that it must follow, so every result keeps its bits.
+    """
+    cdef Py_ssize_t i, target, source, place, count = steps.shape[0]
+    cdef Py_ssize_t[::1] numbers = np.zeros(2 * (size + count + 1), np.intp)
+    cdef Py_ssize_t[::1] written = numbers[:size], used = numbers[size : 2 * size]  # the last round for each entry
+    cdef Py_ssize_t[::1] start = numbers[2 * size + count :], round_of = numbers[2 * size : 2 * size + count]
+    found = np.empty((count, 2), np.intc), np.empty(count)
+    cdef int[:, ::1] new_steps = found[0]
+    cdef double[::1] new_factors = found[1]
+    for i in range(count):
+        target, source = steps[i, 0], steps[i, 1]
+        round_of[i] = written[target] = used[target] = 1 + max(used[target], written[source])
+        used[source] = max(used[source], round_of[i])
+        start[round_of[i] + 1] += 1
+    for i in range(count):
+        start[i + 1] += start[i]
+    for i in range(count):
+        place = start[round_of[i]]
+        start[round_of[i]] += 1
+        new_steps[place, 0], new_steps[place, 1] = steps[i, 0], steps[i, 1]
+        new_factors[place] = factors[i]
+    return found
 
 
 @cython.final
@@ -126,15 +160,19 @@ cdef class Substitution:
         return *np.asarray(places)[:, :count], np.asarray(values)[:count]
 
     cdef void run(self, Py_ssize_t first) noexcept nogil:
-        """Apply the steps to the group of rows that starts at this one."""
+        """Apply the steps to the group of rows that starts at this one, and meanwhile fetch the next into the cache."""
         cdef Py_ssize_t i, k
         cdef lanes* work = self.work
+        cdef const Step* steps = self.steps
         cdef Step step
+        cdef size_t coming = <size_t>&self.leading[first, 0] + WIDTH * self.leading.strides[0]
+        cdef size_t stride = WIDTH * self.leading.strides[0] // max(self.count, 1) + 1
         gather(work, self.leading, first)
         memset(work + PIECES * self.leading.shape[1], 0, WIDTH * sizeof(double))
         gather(work + PIECES * (self.leading.shape[1] + 1), self.following, first)
         for i in range(self.count):
-            step = self.steps[i]
+            prefetch(coming + i * stride)
+            step = steps[i]
             for k in range(PIECES):
                 (work + step.target)[k] += step.factor * (work + step.source)[k]
 

@@ -61,7 +61,7 @@ class ScenarioCuts:
         price = np.repeat([0, _STRANDED * self._shed_price], [len(opened), 2 * len(opened)])
         offset = np.append(self._flow.offset[lines], np.zeros(len(rows.by_bus) - len(lines)))
         limits = np.where(own.any(axis=1), 0, (rows.bounds + offset).clip(-self._far, self._far)) - offset
-        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits)
+        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits.copy())
 
     def bounds(self, held: HeldLimits, given: Conditions) -> Floats:
         """Return the bounds of the cuts, with the flows that the loads cause taken out."""

@@ -31,9 +31,13 @@ class Dispatcher:
     Args:
         pilot: Some scenarios like those to come.
         upper: The units' greatest outputs while nothing is wrong, in MW.
+
+    Attributes:
+        of_pilot: The pilot's dispatches if they were found on the way, and otherwise None.
     """
 
     def __init__(self, model: RecourseProgramme, pilot: Conditions, upper: Floats) -> None:
+        self.of_pilot: Dispatches | None = None
         self._model = model
         market = model.market
         grid = model.f.grid
@@ -55,7 +59,10 @@ class Dispatcher:
         self._limits = limits = ScenarioCuts(grid, grid.topology, far, market.shed_price)
         self._usual = self._holding(limits, _NONE, _NONE)
         intact = replace(pilot, closed=None, island=None)
-        self._keys = np.unique(self._near(intact, self._relaxed(intact), _NONE, _WORTH_WATCHING).key)
+        found = self._relaxed(intact)
+        if pilot.closed is None and not model.exclusions.size:
+            self.of_pilot = found
+        self._keys = np.unique(self._near(intact, found, _NONE, _WORTH_WATCHING).key)
         if len(self._keys):
             self._usual = self._holding(limits, self._keys, _NONE)
         held, solver = self._usual

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from eedsim._kernels.products import row_sums
-from eedsim._typing import Flags, Integers
+from eedsim._kernels.statistics import count_flags
+from eedsim._typing import Flags, Floats, Integers
 from eedsim.components import IslandBalance, Limits, Reserves, Schedules, Shedding, System, interfaces
 from eedsim.errors import InputError, notify, quietly
 from eedsim.formulation import Conditions, Dispatches, Market, Offers, RecourseProgramme, SupplyCurves
@@ -42,7 +43,7 @@ class Redispatching(Simulation):
     """Finds each sample's least-cost dispatch.
 
     Attributes:
-        line_names: Those of the lines that the problem limits.
+        lines: The positions of the branches that the problem limits.
     """
 
     def __init__(
@@ -77,19 +78,19 @@ class Redispatching(Simulation):
         if not self._with_flow and not self.sampler.has_errors and samples == uncertainty.own_samples:
             self.block_rows *= _LONGER_BLOCKS
         self.slow = self._with_flow or len(self.sampler.failures.branches) > 0
-        pilot = self.sampler.draw(seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
+        self._pilot = pilot = self.sampler.draw(seed, (_PILOT_STREAM,), _PILOT_SAMPLES)
         others = [name for name in case.fleet.curves if name != minimised]
         available = np.full((1, len(case.fleet)), np.inf) if pilot.available is None else pilot.available
         offers = Offers(curves, CurveSet(case.fleet, others), available.min(axis=0) < np.inf)
         self._scale = offers.scale
         self._lower, self._upper = widened.lower, widened.upper
         self._model = RecourseProgramme(self._market(curves, offers, shed_cost))
-        self._pilot = self._conditions(pilot)
-        self._dispatcher = Dispatcher(self._model, self._pilot, self._upper)
+        self._dispatcher = Dispatcher(self._model, self._conditions(pilot), self._upper)
         self._has_additions = bool(len(self._model.added) or own_components(problem))
 
         own = [item for item in chosen.chosen if isinstance(item, Objective)]
-        self._reported = ObjectiveSet(case, [minimised, *others, *own], chosen.prices)
+        reported = minimised, *others, *own
+        self._reported = chosen if chosen.chosen == reported else ObjectiveSet(case, reported, chosen.prices)
         _report_cheap_shedding(curves.problem, shed_cost)
         self.units = dict(zip(self._reported.names, self._reported.units, strict=True))
         further = dict.fromkeys(["loss"] * (problem.losses != "none") + ["unserved", "surplus", "curtailed"], "MW")
@@ -99,12 +100,21 @@ class Redispatching(Simulation):
         self.units |= further
         limited = [grid.angle_lines, grid.lines[: len(grid.lines) * ("loading" in grid.limits)]]
         limited += [grid.contingencies.lines] if grid.contingencies else []
-        self._lines = np.bincount(np.concatenate(limited)).nonzero()[0]
-        self.line_names = tuple(np.array(case.network.branches.names, object)[self._lines]) if case.network else ()
+        self.lines = np.bincount(np.concatenate(limited)).nonzero()[0]
 
     def judge(self, schedule: None, scenarios: Scenarios) -> Judgement:
-        given = self._conditions(scenarios)
-        found = self._dispatcher.solve(given)
+        return self._judge_dispatches(scenarios, self._dispatcher.solve(self._conditions(scenarios)))
+
+    def pilot_optima(self) -> Optima:
+        """Return the least cost of each pilot sample, on the scale of the objective."""
+        found = self._dispatcher.solve(self._conditions(self._pilot))
+        return Optima(np.where(found.solved, self._model.objective(found) * self._scale, 0), found.output)
+
+    def _judge_pilot(self, schedule: None) -> Judgement:
+        found = self._dispatcher.of_pilot
+        return super()._judge_pilot(schedule) if found is None else self._judge_dispatches(self._pilot, found)
+
+    def _judge_dispatches(self, scenarios: Scenarios, found: Dispatches) -> Judgement:
         nothing = np.zeros(len(scenarios))
         shed, surplus = (nothing if part is None else row_sums(part) for part in (found.shed, found.surplus))
         objectives = running_values(self._reported, found.output, State(nothing), scenarios)
@@ -117,34 +127,30 @@ class Redispatching(Simulation):
             loss = [supply + shed - surplus - (scenarios.demand + self._model.f.grid.fixed_demand)]
         curtailed = nothing
         if scenarios.available is not None:
-            curtailed = row_sums(np.where(np.isfinite(scenarios.available), given.upper - found.output, 0))
+            upper = self._limits(scenarios)[1]
+            curtailed = row_sums(np.where(np.isfinite(scenarios.available), upper - found.output, 0))
         shed, surplus, curtailed = (np.where(part > BALANCE_TOLERANCE, part, 0) for part in (shed, surplus, curtailed))
         values = np.column_stack([objectives, *loss, shed, surplus, curtailed, found.price * self._scale])
         valid = found.solved & np.isfinite(row_sums(values))
         events: dict[str, Any] = {"loss_of_load": np.count_nonzero(shed[valid])}
-        if found.binding is not None and len(self._lines):
-            events |= self._count_binding(found.binding, valid)
+        if found.binding is not None and len(self.lines):
+            found.binding[~valid] = False
+            counts, events["any_binding"] = count_flags(found.binding)
+            events["binding"] = counts[self.lines]
         return Judgement(values, valid, events, lambda: self._stored(found, schedules, valid))
 
-    def pilot_optima(self) -> Optima:
-        """Return the least cost of each pilot sample, on the scale of the objective."""
-        found = self._dispatcher.solve(self._pilot)
-        return Optima(np.where(found.solved, self._model.objective(found) * self._scale, 0), found.output)
-
-    def _count_binding(self, binding: Flags, valid: Flags) -> dict[str, Any]:
-        """Return in how many valid samples each limited line is at a limit, and in how many any is."""
-        binding[~valid] = False
-        sample, line = np.divmod(np.flatnonzero(binding), binding.shape[1])
-        counts = np.bincount(line, minlength=binding.shape[1])
-        return {"binding": counts[self._lines], "any_binding": np.count_nonzero(np.bincount(sample))}
+    def _limits(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
+        """Return each unit's least and greatest output in each scenario."""
+        limits = scenarios.limits(self._lower, self._upper)
+        lower, upper = (np.broadcast_to(limit, (len(scenarios), len(self._upper))) for limit in limits)
+        if scenarios.failed is None:
+            return lower, upper
+        return np.where(scenarios.failed, 0, lower), np.where(scenarios.failed, 0, upper)
 
     def _conditions(self, scenarios: Scenarios) -> Conditions:
         topology = self._topology
         rows = len(scenarios)
-        limits = scenarios.limits(self._lower, self._upper)
-        lower, upper = (np.broadcast_to(limit, (rows, len(self._upper))) for limit in limits)
-        if scenarios.failed is not None:
-            lower, upper = np.where(scenarios.failed, 0, lower), np.where(scenarios.failed, 0, upper)
+        lower, upper = self._limits(scenarios)
         if topology is None:
             return Conditions(lower, upper, scenarios.failed, scenarios.demand.reshape(rows, 1), None, scenarios.demand)
         buses = topology.network.buses
@@ -180,7 +186,7 @@ class Redispatching(Simulation):
             seen += [end * (topology.live if own.ndim == 2 else loads * loads.sum()) for end in extremes]
         seen += [-load * (self.uncertainty.load > _ONE_SIGN) for load in seen]
         fixed = np.maximum(-topology.fixed_load, 0)
-        must_run = np.isin(np.arange(len(loads)), topology.unit_bus[self.problem.lower > 0])
+        must_run = np.bincount(topology.unit_bus[self.problem.lower > 0], minlength=len(loads)) > 0
         shed_nodes = np.flatnonzero(np.max(seen, axis=0) > 0)
         surplus_nodes = np.flatnonzero(must_run | (fixed > 0) | (np.min(seen, axis=0) < 0))
         weights = loads.clip(0) if (loads > 0).any() else topology.live
@@ -198,8 +204,8 @@ class Redispatching(Simulation):
         if found.setpoints is not None:
             columns |= {"voltage": found.setpoints[:, 0], "gen_q": found.setpoints[:, 1]}
         stored: dict[str, Any] = {name: np.where(valid[:, np.newaxis], own, np.nan) for name, own in columns.items()}
-        if found.binding is not None and len(self._lines):
-            stored["binding"] = found.binding[:, self._lines]
+        if found.binding is not None and len(self.lines):
+            stored["binding"] = found.binding[:, self.lines]
         return stored
 
 

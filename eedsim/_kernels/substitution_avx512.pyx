@@ -1,0 +1,3 @@
+"""Sparse substitution for many rows, built for AVX-512."""
+
+include "substitution_parts/steps.pxi"
