@@ -104,8 +104,8 @@ cdef class Factor:
     cdef void clear(self) noexcept nogil:
         memset(self.store, 0, (self.scalar_column(self.scalars) - self.store) * sizeof(lanes))
 
-    cdef lanes factorise(self) noexcept nogil:
-        """Factor the matrix in place, and return how many of its eigenvalues are negative."""
+    cdef void factorise(self, lanes* negatives) noexcept nogil:
+        """Factor the matrix in place, and write how many of its eigenvalues are negative."""
         cdef lanes zero = lanes_all(0), negative = zero, ratio
         cdef lanes[AREA] scaled
         cdef lanes[SIDE] row
@@ -136,7 +136,7 @@ cdef class Factor:
                 for b in range(1, a + 1):
                     subtract_product(self.store + self.block_target[pair], scaled, own + AREA * b)
                     pair += 1
-        return negative
+        negatives[0] = negative  # not returned, since a build with bounds checks has no value of lanes for an error
 
     cdef void solve(self, lanes* x) noexcept nogil:
         cdef lanes* of_scalars = x + SIDE * self.blocks

@@ -160,7 +160,9 @@ cdef class Solver:
         self.terms.add_curves(self.barrier.entries, self.factor.store)
         self.terms.add_branches(self.barrier.entries, self.factor.store)
         self.barrier.prepare(self.factor.store, shift, &errors)
-        self.judge(&errors, self.factor.factorise())
+        cdef lanes negatives
+        self.factor.factorise(&negatives)
+        self.judge(&errors, negatives)
         self.factor.solve(self.barrier.step)
         self.barrier.direction(False, &reach)
         for k in range(LANES):
