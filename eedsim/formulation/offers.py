@@ -63,7 +63,7 @@ class Offers:
         counts[curves.units] = np.bincount(segments.unit, minlength=len(curves.units))
         self.unit = np.arange(len(lower)).repeat(counts)
         self.first = np.cumsum(counts) - counts
-        self._moving = moving = np.isin(self.unit, curves.units)
+        self._moving = moving = np.bincount(curves.units, minlength=len(lower))[self.unit] > 0
         ends = np.tile(lower[self.unit], (2, 1))
         ends[:, moving] = segments.ends
         self._origin = ends[0].copy()
@@ -74,7 +74,8 @@ class Offers:
 
         self.objective = self.curve(np.outer(segments.mix[0] / self.scale, np.ones(len(lower))))
         polynomial = self.objective.polynomial
-        straight = moving & ~polynomial[:, 2:].any(axis=1) & ~np.isin(np.arange(len(self)), self.objective.offer)
+        straight = moving & ~polynomial[:, 2:].any(axis=1)
+        straight[self.objective.offer] = False
         order = _EARLIER_FIRST * np.linspace(0, 1, len(self)) - _CURTAILED_FIRST * curtailable[self.unit]
         slope, curvature = self._pollution(pollutants, ends)
         polynomial[straight, 1:3] += TIE_BREAK * np.column_stack([slope + order, curvature / 2])[straight]

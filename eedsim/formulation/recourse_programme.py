@@ -196,7 +196,8 @@ class RecourseProgramme:
         offers = self.market.offers
         output = f.output[0]
         variables = output[offers.unit]
-        several = np.flatnonzero(np.bincount(offers.unit) > 1)
+        if not len(several := np.flatnonzero(np.bincount(offers.unit) > 1)):
+            return variables
         pieces = np.isin(offers.unit, several)
         typical = offers.split(programme.start()[np.newaxis, output] * f.base)[0, pieces] / f.base
         variables[pieces] = programme.add_variables(0, 1, typical)

@@ -146,7 +146,9 @@ class Sampler:
     def draw(self, seed: int, stream: tuple[int, ...], rows: int, first: int | None = None) -> Scenarios:
         """Return `rows` scenarios. They take the user's own samples in order from the `first`, or else at random."""
         uncertainty = self._uncertainty
-        rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
+        rng: Any = None  # own samples in their order, without errors, need none
+        if first is None or self.has_errors:
+            rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
         units, loads, coefficients, sites, failures = self._random_numbers(rng, rows)
         own_rows: _OwnRows = None if first is None else slice(first, first + rows)
         if first is None and (own := uncertainty.own_samples):

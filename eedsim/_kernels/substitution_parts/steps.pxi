@@ -14,7 +14,7 @@ from eedsim._kernels.lanes cimport (
 )
 
 cdef enum:
-    WIDTH = 8  # a cache line
+    WIDTH = 8 + 8 * (LANES // 8)  # whole cache lines, and at least two registers for each step that is read
     PIECES = WIDTH // LANES
 
 cdef struct Step:

@@ -41,7 +41,7 @@ class LinearRows:
         f = model.f
         programme = f.programme
         rows, variables, values = programme.linear()
-        kept = np.isin(rows, model.rows)
+        kept = np.bincount(model.rows, minlength=programme.rows)[rows] > 0
         dense = np.zeros((len(model.rows), programme.size))
         np.add.at(dense, (np.searchsorted(model.rows, rows[kept]), variables[kept]), values[kept])
         output = f.output[0, model.market.offers.unit]
@@ -83,11 +83,6 @@ class QuadraticRecourse:
         self._first_shed = at + len(cuts.price)
         self._matrix = np.hstack([matrix[:, :at], by_outage, matrix[:, at:]])
         self._cost = np.concatenate([rows.cost[:at], cuts.price, rows.cost[at:]])
-        self._curvature = np.zeros(len(self._cost))
-        self._curvature[: len(offers)] = 2 * offers.objective.polynomial[:, 2].clip(0)
-        self._curvature[self._first_shed :] = (
-            _PRO_RATA * market.shed_price / np.hstack(market.relief(typical))[0].clip(1)
-        )
         self._typical = typical, typical_bounds
         self._by_node = np.vstack([-model.by_load, cuts.by_node])
         self._mean_factor = (self._by_node * market.weights).sum(1)
@@ -128,9 +123,13 @@ class QuadraticRecourse:
 
     def _family(self, columns: int) -> DualFamily:
         """Return the programmes of the first so many columns."""
-        matrix = np.ascontiguousarray(self._matrix[:, :columns])
-        family = DualFamily(matrix, self._cost[:columns], self._curvature[:columns])
-        family.start_at(*self._bounds(*self._typical, columns))
+        market = self._market
+        bounds, row_bounds = self._bounds(*self._typical, columns)
+        curvature = np.zeros(columns)
+        curvature[: len(market.offers)] = 2 * np.maximum(market.offers.objective.polynomial[:, 2], 0)
+        curvature[self._first_shed :] = _PRO_RATA * market.shed_price / np.maximum(bounds[1, 0, self._first_shed :], 1)
+        family = DualFamily(np.ascontiguousarray(self._matrix[:, :columns]), self._cost[:columns], curvature)
+        family.start_at(bounds, row_bounds)
         return family
 
     def _bounds(self, given: Conditions, cut_bounds: Floats, columns: int) -> tuple[Floats, Floats]:
@@ -148,5 +147,5 @@ class QuadraticRecourse:
         if columns > self._first_shed:
             bounds[0, :, self._first_shed :] = 0
             bounds[1, :, self._first_shed :] = np.hstack(self._market.relief(given))
-        rows = np.concatenate([self._rows.bounds(given), cut_bounds[..., :cuts]], axis=2)
-        return bounds, np.ascontiguousarray(rows)
+        rows = np.empty((2, len(given), len(self._matrix)))
+        return bounds, np.concatenate([self._rows.bounds(given), cut_bounds[..., :cuts]], axis=2, out=rows)

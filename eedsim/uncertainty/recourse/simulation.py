@@ -89,7 +89,7 @@ class Redispatching(Simulation):
         self._has_additions = bool(len(self._model.added) or own_components(problem))
 
         own = [item for item in chosen.chosen if isinstance(item, Objective)]
-        reported = minimised, *others, *own
+        reported: tuple[str | Objective, ...] = minimised, *others, *own
         self._reported = chosen if chosen.chosen == reported else ObjectiveSet(case, reported, chosen.prices)
         _report_cheap_shedding(curves.problem, shed_cost)
         self.units = dict(zip(self._reported.names, self._reported.units, strict=True))
@@ -220,7 +220,9 @@ def _problem_in_a_sample(problem: Problem) -> Problem:
         name = minimised if isinstance(minimised, str) else minimised.name
         raise InputError(f'redispatch minimises a curve, such as "cost", but the first objective is {name!r}')
     limited = system.curves.names if own_components(problem) or system.find(Limits) else ()
-    objective = ObjectiveSet(problem.case, [minimised], objectives.prices, limited)
+    objective = objectives
+    if limited or objectives.chosen != (minimised,):
+        objective = ObjectiveSet(problem.case, [minimised], objectives.prices, limited)
     if problem.security == "none" and "security" in objectives.chosen:  # the lines served only that objective
         options: dict[str, Any] = problem.options | {"objectives": [minimised], "monitored": None}
         system = parts_of(quietly(lambda: Problem(problem.case, **options))).system
