@@ -27,15 +27,19 @@ def smooth_values(
 
 def flat_copies(tuple columns not None):
     """Return the shape to which some arrays or numbers broadcast, and a flat copy of each in that shape."""
-    cdef cnp.broadcast together = np.broadcast(*columns)
-    shape = together.shape
-    cdef cnp.npy_intp size = together.size
+    arrays = [cnp.PyArray_FROM_O(column) for column in columns]
+    shape = np.broadcast(*arrays).shape
+    cdef cnp.npy_intp size = 1
+    for length in shape:
+        size *= length
     cdef cnp.ndarray given, flat
     copies = []
-    for column in columns:
-        given = cnp.PyArray_FROM_O(column)
-        flat = cnp.PyArray_EMPTY(1, &size, cnp.PyArray_TYPE(given), 0)
-        cnp.PyArray_CopyInto(cnp.PyArray_Reshape(flat, shape), given)
+    for given in arrays:
+        if cnp.PyArray_SIZE(given) == size:
+            flat = cnp.PyArray_Flatten(given, cnp.NPY_CORDER)
+        else:
+            flat = cnp.PyArray_EMPTY(1, &size, cnp.PyArray_TYPE(given), 0)
+            cnp.PyArray_CopyInto(cnp.PyArray_Reshape(flat, shape), given)
         copies.append(flat)
     return shape, tuple(copies)
 

@@ -303,6 +303,8 @@ class Formulation:
 
         One whose status is to be chosen counts if it is off in x; or, without x, if `possibly` is set.
         """
+        if not np.count_nonzero(self.system.may_idle):
+            return np.zeros(self.system.upper.shape, bool)
         running = self.system.units.present & self.running()
         if self.on is None and (commitment := self.system.commitment) is not None:
             undecided = commitment.held_on if possibly else ~commitment.held_off

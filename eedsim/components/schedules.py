@@ -65,7 +65,7 @@ class Schedules:
     @cached_property
     def idle(self) -> Flags | None:
         """Whether each unit in service is off or has nothing available, with rows as in `state`; or None."""
-        if not self.system.may_idle.any():
+        if not np.count_nonzero(self.system.may_idle):
             return None
         idle = np.broadcast_to(self.system.case.fleet.in_service & ~self.running, self.outputs.shape)
         return np.array(idle).reshape(-1, idle.shape[2])

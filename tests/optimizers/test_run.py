@@ -65,6 +65,18 @@ def test_the_front_is_what_the_problem_certifies():
     assert (front.objectives.tolist(), dict(front.details)) == ([[1, 2]], {"reliability": 0.9})
 
 
+def test_a_point_that_a_subclass_adds_to_an_exact_front_is_audited():
+    class Boasting(eed.EpsilonConstraint):
+        def search(self, run):
+            yield eed.Population([[0, 1]], [POOR])  # it does not meet the demand
+            yield from super().search(run)
+
+    problem = ieee30("lossless")
+    front, plain = (method(points=3).run(problem).front for method in (Boasting, eed.EpsilonConstraint))
+    np.testing.assert_array_equal(front.dispatch, plain.dispatch)
+    np.testing.assert_array_equal(front.objectives, plain.objectives)
+
+
 def test_settings_hold_no_addresses():
     class Slotted:
         __slots__ = ("depth",)

@@ -60,8 +60,8 @@ def add_ac_flows(f: Formulation, topology: Topology) -> None:
     closed = network.branches.in_service
     ends, _, _ = add_branches(f, topology, closed, state, balance, lines, ratings, loadings)
     f.named["branch ends"] = ends
-    if len(f.grid.angle_lines) and f.grid.angle_ggdf is None:
-        add_angle_limits(f, topology, angle, angles_not_implied(f, topology))
+    if len(f.grid.angle_lines) and f.grid.angle_ggdf is None and len(lines := angles_not_implied(f, topology)):
+        add_angle_limits(f, topology, angle, lines)
 
 
 def add_branches(
@@ -173,7 +173,7 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
         first = slack = pattern.nonzero()[0]
         if len(slack) > topology.islands:
             first = slack[np.unique(topology.island[slack], return_index=True)[1]]
-        programme.anchor(angle[periods][:, first[~fixed[periods[0], first]]])
+        programme.anchor(angle.take(first[~fixed[periods[0]][first]], 1).take(periods, 0))
         if len(first) < len(slack):
             others = np.setdiff1d(slack, first)
             origin = first[np.searchsorted(topology.island[first], topology.island[others])]

@@ -75,7 +75,7 @@ class SparseSolver(Refiner):
         return self._space
 
     def first(self) -> Optimum:
-        if not np.array_equal(self._space.row_scale, self.curves.scale):
+        if self._space.row_scale.tolist() != self.curves.scale.tolist():
             self._formulate()
         cold = self._cold()
         # Curves that are not convex are taken on narrow segments, so find the region with their ripple left out.

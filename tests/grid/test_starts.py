@@ -1,0 +1,32 @@
+"""The voltages to start from, against a dense least-squares solve of the sums that define them."""
+
+import numpy as np
+import pytest
+
+import eedsim as eed
+from eedsim.grid import Topology, smooth_voltages
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_smooth_voltages_minimise_their_sums(loaded):
+    rng = np.random.default_rng(0)
+    network = eed.load_case("ieee30").network
+    size = len(network.buses)
+    count = len(network.branches)
+    ratio = rng.uniform(0.9, 1.1, count)
+    shift = loaded * rng.uniform(-5, 5, count)
+    buses = network.buses.replace(angle=np.full(size, 30.0))
+    topology = Topology(network.replace(buses=buses, branches=network.branches.replace(ratio=ratio, shift=shift)))
+    wanted = rng.uniform(0.95, 1.05, size)
+    pull = rng.uniform(0, 2, size)
+    injection = loaded * rng.normal(0, 0.1, size)
+
+    magnitude, angle = smooth_voltages(topology, wanted, pull, injection)
+
+    across = np.eye(size)[topology.from_bus] - np.eye(size)[topology.to_bus]
+    weighted = across.T / np.hypot(network.branches.resistance, network.branches.reactance)
+    expected = np.linalg.solve(weighted @ across + np.diag(pull), weighted @ np.log(ratio) + pull * np.log(wanted))
+    np.testing.assert_allclose(np.log(magnitude), expected, atol=1e-12)
+    mismatch = weighted @ (across @ angle - np.radians(shift)) - injection
+    np.testing.assert_allclose(np.delete(mismatch, topology.slack_bus), 0, atol=1e-7)
+    assert angle[topology.slack_bus] == np.radians(30)
