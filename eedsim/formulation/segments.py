@@ -58,7 +58,7 @@ class Segments:
         table[..., AMPLITUDE:ORIGIN] = 0
         table[..., ORIGIN] = curves.origin[rows]
         if np.count_nonzero(valves) or np.count_nonzero(piecewise):
-            self._add_knots(curves, rows, valves, piecewise.any(axis=0))
+            self._add_knots(curves, rows, valves, piecewise.sum(axis=0) > 0)
         self.first: Integers = self.unit.searchsorted(np.arange(len(units)))
         self._measure_knots()
 

@@ -42,7 +42,7 @@ def smooth_voltages(topology: Topology, wanted: Floats, pull: Floats, injection:
     magnitude = smooth(np.log(wanted), np.where(topology.live, pull, _HELD), np.log(abs(turns_ratio(branches))), 0.0)
     reference = np.radians(topology.network.buses.angle)
     origin = reference[topology.slack_bus[0]]
-    held = _HELD * ~topology.live
+    held = np.where(topology.live, 0, _HELD)
     held[topology.slack_bus] = _HELD
     angle = origin + smooth(reference - origin, held, np.radians(branches.shift), injection)
     angle[topology.slack_bus] = reference[topology.slack_bus]
