@@ -24,7 +24,6 @@ from eedsim.optimizers.rounding import without_rounding
 from eedsim.optimizers.trading import with_room_to_trade
 from eedsim.pareto import Archive, Front, Population, unchecked
 from eedsim.problem import (
-    Evaluation,
     Problem,
     front_of_rows,
     parts_of,
@@ -216,10 +215,10 @@ class Run:
             self._bar.unit = unit
             self._bar.update(done - self._bar.n)
 
-    def _audited(self, rows: Floats, audit: Evaluation, details: dict[str, NDArray[Any]]) -> Population:
-        """Return a generation of rows that the problem's `evaluate` has judged, and that need no second audit."""
-        self._last_audited = unchecked(audit.objectives, rows.copy(), audit.violation, details)
-        return self._last_audited
+    def _audited(self, population: Population) -> Population:
+        """Mark a generation that the problem's `evaluate` has judged, so that it needs no second audit."""
+        self._last_audited = population
+        return population
 
     def _repair_and_measure(self, dispatch: ArrayLike, *, slack_first: bool) -> Population | None:
         """Both from the same load flows; None if the problem does not allow that."""

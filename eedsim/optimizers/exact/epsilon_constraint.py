@@ -22,7 +22,7 @@ from eedsim.optimizers.exact.local import Effort, LocalSolver, Optimum
 from eedsim.optimizers.exact.method import MOST_POINTS, ExactMethod
 from eedsim.optimizers.exact.tracing import across_surface, along_curve, distinct_ends, favouring, weights_under_caps
 from eedsim.optimizers.run import Run
-from eedsim.pareto import Population
+from eedsim.pareto import Population, unchecked
 from eedsim.problem import Problem, dispatch_of
 from eedsim.solvers import TIE_BREAK, Goal
 
@@ -122,7 +122,7 @@ class EpsilonConstraint(ExactMethod):
             point = solution.audit or curves.problem.evaluate(solution.row)
             doubtful += not solution.converged or point.violation[0] > 0
             run._caveat = _caveat(doubtful)  # now, since a budget or a callback may end the run here
-            yield run._audited(solution.row[np.newaxis], point, details)
+            yield run._audited(unchecked(point.objectives, solution.row[np.newaxis].copy(), point.violation, details))
             if solver.interruption is not None:
                 raise solver.interruption
         if doubtful:

@@ -126,7 +126,7 @@ class RollingHorizon(Optimizer):
                 points = (map if threads == 1 else pool.map)(passes.point, enumerate(goals))
                 for point in points:
                     run.evaluations += passes.take_evaluations()
-                    yield point
+                    yield run._audited(point)
         except InfeasibleError:
             passes.end()  # it would only fail again
             raise
