@@ -30,6 +30,7 @@ from eedsim.grid.topology import Topology
 from eedsim.model import Case, Ranges
 
 _FLOW_TOLERANCE = 1e-8  # MW at each bus, so that their sum stays far below the balance tolerance
+_SMOOTH_TOLERANCE = 1e-10  # p.u., at which a load flow varies smoothly enough for an outside solver's differences
 _NO_LINES = np.empty(0, np.intp)
 _SAMPLED = ("loading", "angle", "output", "voltage", "reactive", "capability", "injected")
 
@@ -140,7 +141,7 @@ class GridModel:
             self.devices = Devices(self.topology, ranges) if ranges and any(ranges.values()) else None
             self.flow_solver = FlowSolver(self.topology, base_dispatch, self.devices)
             self._idle_flows = IdleFlows(self.topology, base_dispatch)
-            self.tolerance = _FLOW_TOLERANCE / case.network.base_mva
+            self.tolerance = min(_FLOW_TOLERANCE / case.network.base_mva, _SMOOTH_TOLERANCE)
             self.reactive_ranges = ReactiveRanges(self.topology)
             self.limits |= self._bus_limits(voltage_limits or self.free, reactive_limits or self.free)
         if self.free or self.security != "none":

@@ -71,7 +71,7 @@ class PowerFlow:
             method: "shared" iterates with one Jacobian for all rows, and gives a row that stalls to Newton-Raphson.
                 "newton" gives it every row.
             tolerance: The largest mismatch allowed at any bus, in per unit. One finer than rounding permits for the
-                network is raised to that.
+                network is raised to that. For finite differences use 1e-10, at which results vary smoothly.
             reactive_limits: Whether a PV bus whose units together pass a reactive limit is held at that limit, with
                 its voltage let go. The slack bus is not limited. Implies Newton-Raphson.
             threads: How many to use; None for all cores.

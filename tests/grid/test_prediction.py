@@ -11,7 +11,7 @@ from eedsim.grid import Topology
 from eedsim.grid.flow_solver import FlowSolver
 
 
-@pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-10])
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-9, 1e-10])
 @pytest.mark.parametrize("name", ["case118", "case89pegase", "case1354pegase"])
 def test_the_true_mismatch_meets_the_tolerance(name, tolerance, instruction_set):
     """The last two networks have branches so short that rounding a voltage to single precision would show."""
@@ -59,3 +59,11 @@ def test_loads_beyond_single_precision_spoil_no_other_row(instruction_set):
     flow = power_flow.solve(load_p=load_p)
     assert (flow.status[1::2] == eed.FlowStatus.DIVERGED).all()
     assert_array_equal(flow.voltage[::2], expected[::2])
+
+
+def test_at_a_fine_tolerance_the_loss_is_smooth_enough_for_finite_differences(instruction_set):
+    network = eed.load_case("ieee30").network
+    gen_p = np.tile([30.0, 40, 55, 55, 55, 45], (20, 1))
+    gen_p[:, 2] += 1e-6 * np.arange(20)
+    slopes = np.diff(eed.PowerFlow(network).solve(gen_p=gen_p, tolerance=1e-10).loss) / 1e-6
+    assert np.ptp(slopes) < 1e-5

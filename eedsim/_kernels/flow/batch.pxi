@@ -1,5 +1,5 @@
 # The rows of a batch, handed to groups in four passes: the shared factor from a predicted start, the shared factor from
-# the base point for rows with outages or devices, Newton from the base point, and Newton from the start. Each pass
+# the base point for rows that are not predicted, Newton from the base point, and Newton from the start. Each pass
 # takes the rows that those before have left. A row that the shared factor has brought close, but would be slow to
 # finish, has Newton go on from there in place of the third pass.
 
@@ -10,6 +10,9 @@ cdef enum Pass:
     SECOND_NEWTON
 
 cdef double CLOSE = 0.01  # Newton goes on from a row that has less than this share of its first squared mismatch left
+# The finest tolerance at which rows are predicted, in p.u. A prediction's rounding leaves noise within the tolerance,
+# which would spoil the finite differences of a caller who asks for more.
+cdef double FINEST_PREDICTED = 1e-9
 
 cdef struct Work:
     const Grid* grid
@@ -46,7 +49,7 @@ cdef int solve_rows(const Grid* grid, const Base* base, const Batch* batch, Py_s
     lay_out(grid, &work.newton, memory.start + size * each, sharing, width, changes, NEWTON)
     with nogil:
         work.current, work.row = PREDICTED, first
-        while not changes and solve_from_predictions(&work):
+        while not changes and batch.tolerance >= FINEST_PREDICTED and solve_from_predictions(&work):
             pass
         work.current, work.row = UNPREDICTED, first
         solve_from_base(&work)
