@@ -168,7 +168,7 @@ def _comparable_case(name: str, problem: Problem, stored: Definition) -> Case:
     case = as_in_format_2(problem.case, commitment=commitment, outages=outages)
     samples_loads = uncertainty is not None and (uncertainty.load.any() or uncertainty.load_p is not None)
     varies_loads = samples_loads or stored.demands is not None or isinstance(problem, ScheduleProblem)
-    if name in stored.problems and not varies_loads:  # otherwise fixed generation varied with them, and no longer does
+    if name in stored.problems and not varies_loads:  # format 2 varied fixed generation along with the loads
         case = with_loads_netted(case, stored.problems[name].case)
     return as_in_format_1(case) if stored.format_version == 1 else case
 
