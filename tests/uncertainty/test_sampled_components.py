@@ -1,5 +1,6 @@
 """A fixed schedule with links, limits, reserves, islands and a user's own components."""
 
+import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 import h5py
@@ -116,7 +117,7 @@ def test_workers_and_sample_files_keep_the_links_flows(tmp_path):
     front = eed.solve(problem, points=2).front
     noise = eed.Uncertainty(load=0.1)
     here = eed.monte_carlo(problem, front, noise, samples=100, seed=1, store=eed.SampleFile(tmp_path / "fixed.h5"))
-    with ProcessPoolExecutor(1) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         there = eed.monte_carlo(problem, front, noise, samples=100, seed=1, executor=pool)
     assert there.mean["cost"].tolist() == here.mean["cost"].tolist()
     eed.redispatch(problem, noise, samples=20, seed=1, store=eed.SampleFile(tmp_path / "anew.h5"))

@@ -71,7 +71,7 @@ class Checkpoints:
     @contextlib.contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
         try:
-            with contextlib.closing(sqlite3.connect(self._path, _PATIENCE)) as file, file:
+            with contextlib.closing(sqlite3.connect(self._path, timeout=_PATIENCE)) as file, file:
                 yield file
         except (sqlite3.Error, zlib.error) as error:
             raise InputError(f"{self._path} cannot serve to resume a run: {error}") from None

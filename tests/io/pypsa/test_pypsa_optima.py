@@ -45,6 +45,7 @@ def triangle(kind, since, **direct):
     return n
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing that is read counts")  # a limit may be drawn on a carrier that none has
 @pytest.mark.parametrize("seed", range(6))
 def test_random_networks(seed):
     n = pypsa_networks.random_network(seed, committable=seed % 2 == 1)
