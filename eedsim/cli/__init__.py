@@ -31,7 +31,13 @@ _COMMANDS = {
 }
 _EPILOG = """Start with `eedsim solve ieee30`; `eedsim COMMAND --help` gives a command's options.
 Exit status: 0 for success, 1 for infeasible, 2 for bad input."""
-_OUTPUT_FLAGS = {"--out": "out", "--operating-point": "operating_point", "--html": "html", "--xlsx": "xlsx"}
+_OUTPUT_FLAGS = {
+    "--out": "out",
+    "--operating-point": "operating_point",
+    "--html": "html",
+    "--xlsx": "xlsx",
+    "--plot": "plot",
+}
 _INFEASIBLE = 1
 _BAD_INPUT = 2
 _FAULT = 3
@@ -72,12 +78,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt as stop:
-        return _fail("; ".join(["interrupted", *getattr(stop, "__notes__", ())]), _INTERRUPTED)
+        return _fail(_with_notes("interrupted", stop), _INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again on leaving
         return _PIPE_CLOSED
     except InfeasibleError as error:
-        return _fail(f"infeasible: {error}", _INFEASIBLE)
+        return _fail(_with_notes(f"infeasible: {error}", error), _INFEASIBLE)
     except (EedsimError, OSError) as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except MemoryError:
@@ -140,6 +146,11 @@ def _is_an_input(out: str | os.PathLike[str] | None, arguments: argparse.Namespa
     inputs = [item for value in values.values() for item in (value if isinstance(value, list) else [value])]
     files = [item for item in inputs if isinstance(item, str) and os.path.isfile(item)]
     return out is not None and os.path.isfile(out) and any(os.path.samefile(out, file) for file in files)
+
+
+def _with_notes(message: str, error: BaseException) -> str:
+    """Return the message with what a command has added to the error, such as where the finished work is kept."""
+    return "; ".join([message, *getattr(error, "__notes__", ())])
 
 
 def _fail(message: str, status: int) -> int:

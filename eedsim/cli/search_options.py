@@ -47,7 +47,13 @@ def add_settings(group: Any, points: str = _POINTS) -> None:
 
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
-    return values.given(arguments, *SETTING_FLAGS) | dict(arguments.set or ())
+    """Return the optimizer's settings, from their own flags and from --set."""
+    settings = values.given(arguments, *SETTING_FLAGS)
+    for name, value in arguments.set or ():
+        if name in settings and settings[name] != value:
+            raise InputError(f"the setting {name} is given twice, as {settings[name]!r} and as {value!r}")
+        settings[name] = value
+    return settings
 
 
 def read_method(name: str | None, settings: dict[str, Any]) -> Method:
@@ -69,7 +75,12 @@ def add_decision(parser: ArgumentParser) -> None:
     )
     add("--weights", type=values.numbers, metavar="W,W", help="each objective's importance")
     add("--normalization", metavar="range|vector", help="for topsis")
-    add("--cap", type=_cap, metavar="VALUE", help="the most emission allowed; or by name, such as nox=0.2,so2=1.5")
+    add(
+        "--cap",
+        type=values.number_or_by_name,
+        metavar="VALUE",
+        help="the most emission allowed; or by name, such as nox=0.2,so2=1.5",
+    )
 
 
 def read_decision(arguments: Namespace) -> Decision:
@@ -91,7 +102,3 @@ def _setting(text: str) -> tuple[str, Any]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return name, value  # a bare word, whose quotes the shell may have taken
-
-
-def _cap(text: str) -> float | dict[str, float]:
-    return dict(values.named_numbers(text)) if "=" in text else values.number(text)

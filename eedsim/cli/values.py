@@ -75,9 +75,10 @@ def named_numbers(text: str) -> list[tuple[str, float]]:
 def number_or_by_name(text: str) -> float | dict[str, float]:
     if "=" not in text:
         return number(text)
-    if len(named := dict(pairs := named_numbers(text))) < len(pairs):
+    pairs = named_numbers(text)
+    if len(dict(pairs)) < len(pairs):
         raise ArgumentTypeError(f"{text!r} has a name twice")
-    return named
+    return dict(pairs)
 
 
 def by_name(name: str, pairs: list[tuple[str, Any]], clash: str) -> dict[str, Any]:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 
@@ -16,3 +18,8 @@ def test_out_says_when_it_replaces_a_file(cli, stored, line):
 
 def test_a_command_that_fails_replaces_nothing(cli, stored):
     assert "replaced" not in cli("solve ieee30 --demand 9999 --out run.h5", status=1).err
+
+
+def test_plot_says_when_it_replaces_a_file(cli):
+    Path("map.png").touch()
+    assert "--plot replaced an earlier file, 'map.png'" in cli("adequacy rts79 --samples 2 --plot map.png").err

@@ -22,6 +22,7 @@ def test_the_totals_and_their_change_from_a_baseline_are_the_librarys(cli):
     assert found["change"]["mean"] == stats.change.mean
     assert found["by_month"]["1"]["mean"] == stats.by_month[1].mean
     assert Path("months.png").stat().st_size
+    assert "\n\nthe change from the baseline\n" in cli(line).out
     (row,) = cli(f"{line} --csv").csv
     assert float(row["change in emission mean (t)"]) == pytest.approx(stats.change.mean["emission"])
     assert f"{stats.change.mean['emission']:.6g} +- " in cli(line).out

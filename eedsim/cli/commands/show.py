@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _print_columns(arguments: Namespace) -> None:
-    for_runs = "run", "decision", "weights", "cap", "normalization", "table", "period"
+    for_runs = "run", *search_options.DECISION_FLAGS, "table", "period", "operating_point"
     switches = tuple(name for name in ("prove", "shadow_prices") if getattr(arguments, name))
     values.refuse(arguments, for_runs + switches, "needs a stored run")
     case = load_case(arguments.case, demand=arguments.demand) if arguments.case else None

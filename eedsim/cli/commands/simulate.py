@@ -113,10 +113,12 @@ def _print_tables(problem: ScheduleProblem, stats: SimulationResult, level: floa
     say(f"{stats.samples:,} years, seed {stats.seed}")
     for point in range(np.size(stats.diverged)):
         if np.ndim(stats.diverged):
-            say(f"\npoint {point}")
+            say()
+            say(f"point {point}")
         sampling.print_quantities(stats, level, point=point)
         if stats.change is not None:
-            say("\nthe change from the baseline")
+            say()
+            say("the change from the baseline")
             sampling.print_quantities(stats.change, level, point=point)
         if stats.broken:
             shares = [
