@@ -39,8 +39,10 @@ def axis_label(name: str, unit: str) -> str:
     return literal(heading(name, unit))
 
 
-def objective_label(front: Front, column: int) -> str:
-    return axis_label(front.objective_names[column], front.objective_units[column])
+def objective_label(name: str, *fronts: Front) -> str:
+    """Return the label of an objective's axis. Where the fronts' units of measure differ, it names each."""
+    units = dict.fromkeys(front.objective_units[column_of(front, name)] for front in fronts)
+    return axis_label(name, " or ".join(filter(None, units)))
 
 
 def column_of(front: Front, name: str) -> int:

@@ -89,7 +89,7 @@ def plot_attainment(
             if level == 50:
                 style |= {"label": label, "linestyle": dashes}
             ax.plot([x[0], *x, right], [top, *y, y[-1]], **style)
-    xlabel, ylabel = (objective_label(first, column_of(first, name)) for name in names)
+    xlabel, ylabel = (objective_label(name, *itertools.chain(*groups.values())) for name in names)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if None not in groups:
         ax.legend(title="median, best and worst" if extremes else "median")

@@ -76,7 +76,7 @@ def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | No
         ax.plot(front.objectives[:, 0], line, color="0.3", label=literal(name), **style)
     if choice is not None:
         ax.axvline(choice.objectives[0], color="black", linestyle=":", label="chosen")
-    ax.set(xlabel=objective_label(front, 0), ylabel=label)
+    ax.set(xlabel=objective_label(front.objective_names[0], front), ylabel=label)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return finish(ax)
 

@@ -43,7 +43,7 @@ def plot_front(
     names = list(first.objective_names[:3] if objectives is None else objectives)
     if len(names) not in (2, 3):
         raise InputError(f"the objectives are {names}; a plot of a front needs two or three")
-    columns = [column_of(first, name) for name in names]
+    labels = [objective_label(name, *fronts.values()) for name in names]
     ax = axes_or_new(ax)
     for (label, each), marker in zip(fronts.items(), itertools.cycle("os^Dv")):
         values = each.objectives[:, [column_of(each, name) for name in names]].T
@@ -51,15 +51,16 @@ def plot_front(
         paint: dict[str, Any] = {"color": next_colour(ax)} if colour is None else {"c": colour}
         points = ax.scatter(values[0], values[1], s=14, marker=marker, label=label, **paint)
         if colour is not None:
-            ax.figure.colorbar(points, ax=ax, label=objective_label(first, columns[2]))
+            ax.figure.colorbar(points, ax=ax, label=labels[2])
         if (proof := getattr(given[label], "proof", None)) is not None and proof.objective in names[:2]:
             shade = points.get_facecolor()[0] if colour is None else "0.5"
             _shade(ax, each, values[:2], proof.bound, names.index(proof.objective), shade, label)
     if choice is not None:
         require_type("choice", choice, Choice)
-        x, y = choice.objectives[columns[:2]]
+        source = _front_of(choice, list(fronts.values()))
+        x, y = (choice.objectives[column_of(source, name)] for name in names[:2])
         ax.scatter(x, y, s=200, marker="*", color=ALERT, edgecolor="black", linewidth=0.5, label="chosen")
-    ax.set(xlabel=objective_label(first, columns[0]), ylabel=objective_label(first, columns[1]))
+    ax.set(xlabel=labels[0], ylabel=labels[1])
     return finish(ax)
 
 
@@ -80,10 +81,20 @@ def plot_weight_sweep(front: Front | Result, decision: Topsis | None = None, *, 
     ax = axes_or_new(ax)
     for column, (side, colour) in enumerate(((ax, BLUE), (ax.twinx(), VERMILION))):
         side.plot(weights[:, 0], front.objectives[chosen, column], color=colour, linestyle=("-", "--")[column])
-        side.set_ylabel(objective_label(front, column), color=colour)
+        side.set_ylabel(objective_label(front.objective_names[column], front), color=colour)
         finish(side)
     ax.set_xlabel(literal(f"weight of {front.objective_names[0]}"))
     return ax
+
+
+def _front_of(choice: Choice, fronts: list[Front]) -> Front:
+    """Return the front that says which objectives a choice has: the one that holds it, or else the first."""
+    for front in fronts:
+        if choice.index < len(front) and np.array_equal(front.objectives[choice.index], choice.objectives):
+            return front
+    if len(choice.objectives) != len(fronts[0].objective_names):
+        raise InputError(f"choice is of another front, whose objectives are not {', '.join(fronts[0].objective_names)}")
+    return fronts[0]
 
 
 def _shade(ax: Axes, front: Front, values: Floats, bound: Floats, axis: int, colour: Any, label: str | None) -> None:

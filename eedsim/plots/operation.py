@@ -111,7 +111,7 @@ def commitment_inches(units: int) -> float:
 
 
 def plot_calendar(series: Any, *, label: str = "", ax: Axes | None = None) -> Axes:
-    """Draw the mean of a series for each hour of the day and each month, or each day if it spans under three months.
+    """Draw the mean of a series by the hour of the day and the month; by the day if it has three months or fewer.
 
     Args:
         series: With times as its index, such as `report.emission.sum(axis=1)`.
@@ -131,25 +131,29 @@ def plot_calendar(series: Any, *, label: str = "", ax: Axes | None = None) -> Ax
 
 def by_hour_and_month(series: Any) -> Any:
     """Return the means that `plot_calendar` draws, with a column an hour."""
-    if _columns("series", series)[1].shape[1] != 1 or series.index.dtype.kind != "M":
+    import pandas
+
+    names, values = _columns("series", series)
+    if len(names) != 1 or series.index.dtype.kind != "M":
         raise InputError("series has no times, or several columns; allowed: a pandas Series with a DatetimeIndex")
     times = series.index.tz_localize(None)
     months = times.to_period("M")
     rows = months if months.nunique() > 3 else times.to_period("D")
-    means = series.groupby([rows, times.hour.rename("hour")]).mean().unstack()
-    names = [f"{calendar.month_abbr[row.month]} {row.year if rows is months else row.day}" for row in means.index]
-    return means.set_axis(names).rename_axis("month" if rows is months else "day")
+    means = pandas.Series(values[:, 0]).groupby([rows, times.hour.rename("hour")]).mean().unstack()
+    labels = [f"{calendar.month_abbr[row.month]} {row.year if rows is months else row.day}" for row in means.index]
+    return means.set_axis(labels).rename_axis("month" if rows is months else "day")
 
 
 def plot_totals(table: Any, *, label: str = "", ax: Axes | None = None) -> Axes:
     """Draw a stacked bar for each row, in the usual colours of fuels. Of more than ten columns the smallest are summed.
 
     Args:
-        table: Such as `report.summary("fuel", "month")["energy"].unstack()`.
+        table: Such as `report.summary("fuel", "month")["energy"].unstack()`. An empty cell adds nothing.
         label: Of the values' axis.
         ax: Where to draw.
     """
     names, values = _columns("table", table)
+    values = np.where(np.isnan(values), 0, values)
     order = np.argsort(-abs(values).sum(axis=0), kind="stable")[: np.count_nonzero(values.any(axis=0))]
     parts = [(str(names[column]), values[:, column]) for column in order]
     if len(parts) > len(PALETTE):
@@ -182,6 +186,7 @@ def plot_congestion(loading: Any, *, lines: int = 10, ax: Axes | None = None) ->
         ax: Where to draw.
     """
     names, values = _columns("loading", loading)
+    values = np.where(np.isnan(values), 0, values)  # an unknown flow counts in no band
     bands = {
         "above its rating": (2 - AT_LIMIT, math.inf, WINE),
         "at its rating": (AT_LIMIT, 2 - AT_LIMIT, ALERT),
@@ -209,7 +214,7 @@ def _columns(name: str, table: Any) -> tuple[list[Any], Floats]:
         raise InputError(f"{name} is a {type(table).__name__}; allowed: a pandas DataFrame or Series")
     if not table.size:
         raise InputError(f"there is nothing to plot: {name} is empty")
-    values = check_floats(name, table.to_numpy() * 1).reshape(len(table), -1)
+    values = check_floats(name, table).reshape(len(table), -1)
     return list(table.columns) if table.ndim == 2 else [table.name], values
 
 

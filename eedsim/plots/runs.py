@@ -20,9 +20,13 @@ def plot_convergence(
 ) -> Axes:
     """Draw the least feasible value of an objective, by default the first, against the evaluations of each run."""
     ax = axes_or_new(ax)
+    fronts = []
     for (label, each), dashes in zip(by_label(result).items(), itertools.cycle(DASHES)):
         if not isinstance(each, Result):
             raise InputError(f"result is a {type(each).__name__}; allowed: a Result")
+        if not {"evaluations", "best"} <= each.history.keys():
+            raise InputError(f"there is nothing to plot: the run of {each.optimizer} has no history")
+        fronts.append(each.front)
         objective = each.front.objective_names[0] if objective is None else objective
         column = column_of(each.front, objective)
         evaluations = each.history["evaluations"]
@@ -30,5 +34,5 @@ def plot_convergence(
         least = each.history["best"][:, column]
         colour = next_colour(ax)
         ax.plot(evaluations, least, drawstyle="steps-post", color=colour, linestyle=dashes, marker=marker, label=label)
-        ax.set(xlabel="evaluations", ylabel=f"least {objective_label(each.front, column)}")
+        ax.set(xlabel="evaluations", ylabel=f"least {objective_label(objective, *fronts)}")
     return finish(ax)

@@ -83,5 +83,5 @@ def plot_reliability(front: Front | Result, stats: MonteCarloResult | None = Non
         raise InputError("this front is deterministic, so its reliability needs stats from monte_carlo")
     if isinstance(problem, StochasticProblem) and (target := problem.settings["reliability"]):
         ax.axhline(target, color=ALERT, linestyle=":", label="required")
-    ax.set(xlabel=objective_label(front, 0), ylabel="reliability (share of samples)")
+    ax.set(xlabel=objective_label(front.objective_names[0], front), ylabel="reliability (share of samples)")
     return finish(ax)

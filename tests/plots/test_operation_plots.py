@@ -67,3 +67,29 @@ def test_what_is_no_table_is_refused(name, ax):
     for given, message in (([1, 2], "allowed: a pandas"), (pd.DataFrame(), "nothing to plot")):
         with pytest.raises(eed.InputError, match=message):
             getattr(eed, f"plot_{name}")(given, ax=ax)
+
+
+def test_an_empty_cell_hides_no_other_total(ax):
+    table = pd.DataFrame({"coal": [5, 6], "gas": [3, np.nan], "wind": [np.nan, 1], "oil": [0, 0]})
+    eed.plot_totals(table, ax=ax)
+    tops = {bars.get_label(): [bar.get_y() + bar.get_height() for bar in bars] for bars in ax.containers}
+    assert tops == {"coal": [5, 6], "gas": [8, 6], "wind": [8, 7]}
+
+
+def test_an_unknown_flow_does_not_make_a_line_the_most_congested(ax):
+    eed.plot_congestion(pd.DataFrame({"busy": [0.95, 0.95], "idle": [np.nan, 0.1]}), lines=1, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["busy"]
+
+
+def test_a_calendar_of_a_table_with_one_column(ax):
+    (image,) = eed.plot_calendar(pd.DataFrame({"load": np.arange(48)}, YEAR[:48]), ax=ax).images
+    assert_allclose(image.get_array(), np.arange(48).reshape(2, 24))
+    assert ax.get_xticklabels()[0].get_text() == "0"
+
+
+def test_a_table_may_have_missing_cells_of_any_type_but_no_times(ax):
+    table = pd.DataFrame({"a": pd.array([1, None, 2], "Int64"), "b": pd.Series([4, 3, None], dtype=object)})
+    assert [line.get_ydata()[:2].tolist() for line in eed.plot_duration(table, ax=ax).lines] == [[2, 1], [4, 3]]
+    for dated in (table.assign(time=YEAR[:3]), pd.Series(YEAR[:3])):
+        with pytest.raises(eed.InputError, match="allowed: real numbers"):
+            eed.plot_duration(dated, ax=ax)

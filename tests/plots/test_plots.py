@@ -119,3 +119,20 @@ def test_loading_takes_a_choice_like_the_other_plots(result, ax):
     choice = eed.FuzzyCompromise().choose(result.front)
     eed.plot_loading(PROBLEM, choice, lines=1, ax=ax)
     assert_allclose(ax.patches[0].get_width(), 100 * max(PROBLEM.check(choice.dispatch).loading.values()))
+
+
+def test_a_choice_is_marked_by_the_objectives_of_its_own_front(result, ax):
+    swapped = eed.solve(eed.Problem(IEEE30, losses="none", objectives=["emission", "cost"]), points=3).front
+    choice = eed.FuzzyCompromise().choose(swapped)
+    eed.plot_front({"usual": result, "swapped": swapped}, choice, ax=ax)
+    assert_array_equal(ax.collections[-1].get_offsets(), [choice.objectives[::-1]])
+    cheapest = eed.solve(eed.Problem(IEEE30, losses="none", objectives="cost")).front
+    with pytest.raises(eed.InputError, match="choice is of another front"):
+        eed.plot_front(result, eed.FuzzyCompromise().choose(cheapest), ax=ax)
+
+
+def test_an_axis_names_each_unit_of_measure_that_is_drawn_on_it(result, ax):
+    runs = {"hour": result, "day": eed.solve(eed.ScheduleProblem(IEEE30, [200, 280], losses="none"), points=2)}
+    assert eed.plot_front(runs, ax=ax).get_ylabel() == "emission (t/h or t)"
+    assert eed.plot_convergence(runs, objective="emission", ax=ax).get_ylabel() == "least emission (t/h or t)"
+    assert eed.plot_attainment({name: [run] for name, run in runs.items()}, ax=ax).get_ylabel() == "emission (t/h or t)"
