@@ -36,10 +36,17 @@ def check_references(given: References | None, problems: Mapping[str, Problem], 
     references = {}
     for name, each in (given if isinstance(given, Mapping) else dict.fromkeys(problems, given)).items():
         front = each.front if isinstance(each, Result) else each
-        names = problems[check_choice("a reference's problem", name, problems)].objective_names
+        problem = problems[check_choice("a reference's problem", name, problems)]
+        names = problem.objective_names
         references[name] = objectives_of("reference", front, names)
         if references[name].shape[1] != len(names) or getattr(front, "objective_names", names) != names:
             raise InputError(f"the reference for {name!r} has other objectives; allowed: {', '.join(names)}")
+        for given_unit, unit in zip(getattr(front, "objective_units", ()), problem.objective_units, strict=False):
+            if given_unit == f"{unit}/h" or unit == f"{given_unit}/h":
+                raise InputError(
+                    f"the reference for {name!r} is in {given_unit}, but the problem's objective is in {unit}: "
+                    "one is of a schedule, and the other of one period"
+                )
     return references
 
 

@@ -81,6 +81,14 @@ def test_a_given_reference(tmp_path):
         eed.compare(lossless(), quick(), reference=np.ones((2, 3)), workers=1)
 
 
+def test_a_schedule_is_not_measured_against_the_front_of_one_period():
+    hour = lossless()
+    day = eed.ScheduleProblem(hour, [200, 280])
+    for problem, other in ((hour, day), (day, hour)):
+        with pytest.raises(eed.InputError, match="one is of a schedule, and the other of one period"):
+            eed.compare(problem, quick(), reference=eed.solve(other, points=2), workers=1)
+
+
 def test_failed_runs_are_left_out_of_the_pairs():
     optimizers = {"a": quick(), "b": Scripted(lambda seed: 1 / (seed - 2)), "c": Scripted(lambda seed: 1 / 0)}
     (found,) = eed.compare(lossless(), optimizers, seeds=[1, 2, 3], workers=1)
