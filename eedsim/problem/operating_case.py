@@ -13,6 +13,8 @@ from eedsim.model import Case, Fleet
 if TYPE_CHECKING:
     from eedsim.problem.problem import Problem
 
+_SETPOINTS = "voltage", "reactive"
+
 
 def case_in_period(schedules: Schedules, period: int, problem: type[Problem]) -> Case:
     """Return the case in one period, under an AC load flow in which other sources are negative loads.
@@ -33,8 +35,11 @@ def case_in_period(schedules: Schedules, period: int, problem: type[Problem]) ->
         network = network.replace(generators=network.generators.replace(in_service=fleet.in_service))
     unlimited = Fleet(p_min=-np.inf, p_max=np.full(len(fleet), np.inf), names=fleet.names)
     alone = quietly(lambda: problem(Case(unlimited, network=network), losses="ac", security="none", objectives="loss"))
-    stated = {name: schedules.stated[name][0, period] for name in schedules.stated.keys() & {"voltage", "reactive"}}
-    solved = alone.operating_point(schedules.outputs[0, period], controls=stated)
+    held = [name for name in _SETPOINTS if name in schedules.stated]
+    if not held and "setpoints" in schedules.stated:  # a row of a search states both in one control
+        held = list(_SETPOINTS)
+    controls = {name: schedules[name][0, period] for name in held}
+    solved = alone.operating_point(schedules.outputs[0, period], controls=controls)
     demand = None if system.horizon.is_schedule or system.injecting else case.demand
     return case.replace(
         fleet=fleet, network=solved.network, demand=demand, series=case.series if demand else None, links=()

@@ -8,6 +8,7 @@ from makers.reading import noticed
 
 import eedsim as eed
 from eedsim.io.matpower.matlab import read_script
+from eedsim.problem import search_rows
 
 
 def grid(kind, **options):
@@ -150,6 +151,19 @@ def test_pypower_solves_a_saved_operating_point_to_the_same_voltages(case, tmp_p
     )
     point.save(tmp_path / "solved.toml")
     assert eed.load_case(tmp_path / "solved.toml") == point
+
+
+def test_the_operating_point_of_a_row_of_a_search_has_its_set_points():
+    case = eed.load_case("ieee30")
+    voltages = np.linspace([1.05, 1.04, 1.02, 1.03, 1.01, 1.0], [1.02, 1.01, 1.0, 1.0, 1.04, 1.05], 2)
+    outputs = np.full((2, 6), 45.0)
+    day = eed.ScheduleProblem(case, [250, 280], setpoints="free")
+    shedding = eed.Problem(case, setpoints="free", shed_cost=1000)
+    for point in (
+        day.operating_point(search_rows(day, outputs, {"voltage": voltages}), period=1),
+        shedding.operating_point(search_rows(shedding, outputs[1], {"voltage": voltages[1]})),
+    ):
+        np.testing.assert_allclose(point.network.generators.voltage, voltages[1])
 
 
 def test_the_slack_supplies_the_losses_that_a_model_leaves_out():
