@@ -34,7 +34,8 @@ class Objective:
         unit: The unit of measure, such as "m³/h".
         all_periods: Whether a row is a whole schedule, so that arrays have shape (rows, periods, ...) and the value is
             its total. Otherwise each period is a row, and the total is the sum of the values times the hours.
-        smooth: Whether it has continuous slopes, so that the exact methods can take it.
+        smooth: Whether it has continuous slopes, so that the exact methods can take it. They know "loss" and
+            "security" as the network's, so it then needs another name.
     """
 
     name: str
@@ -51,6 +52,10 @@ class Objective:
             vars(self)[flag] = check_flag(f"objective {self.name!r}: {flag}", getattr(self, flag))
         if not callable(self.function):
             raise InputError(f"objective {self.name!r}: function is {reprlib.repr(self.function)}; allowed: a callable")
+        if self.smooth and self.name in _NETWORK_UNITS:
+            raise InputError(
+                f"a smooth objective is named {self.name!r}, as the network's own is: give it another name"
+            )
 
 
 ObjectiveChoice: TypeAlias = str | Objective | Iterable[str | Objective]
@@ -122,6 +127,10 @@ class ObjectiveSet:
         one.mix = (weights @ self.mix)[np.newaxis]
         one._are_curves = False
         return one
+
+    def besides_curves(self) -> list[str]:
+        """Return the names of the objectives that are no curves. A user's function is none, whatever its name."""
+        return [name for name, item in zip(self.names, self.chosen, strict=True) if item not in self.curves.names]
 
     def of_curves(self, totals: Floats) -> Floats:
         """Return the objectives from the curves' values along the second axis, with 0 for those that are no curves."""

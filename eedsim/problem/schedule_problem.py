@@ -168,8 +168,8 @@ class ScheduleProblem(Problem):
         else:
             build()
         self.objective_units = tuple(map(total_unit, self.objective_units))
-        if self.weights and (others := [name for name in self.objective_names if name not in case.fleet.curves]):
-            raise InputError(f"weights cover only objectives that are curves, and not {abridged(others)}")
+        if self.weights and (others := self._objectives.besides_curves()):
+            raise InputError(f"weights cover only objectives that are the case's curves, and not {abridged(others)}")
 
     @functools.cached_property
     def problem(self) -> Problem:

@@ -175,3 +175,15 @@ def test_a_huge_limit_loosens_no_other(function, limits):
     problem = eed.Problem(eed.load_case("ieee30"), losses="none", constraints=[constraint])
     assert [breach.kind for breach in problem.check([29.999, 30.001, 50, 90, 50, 33.4]).breaches] == ["constraint"]
     assert eed.solve(problem, points=1).front.dispatch[0, 0] == pytest.approx(30, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["loss", "security"])
+def test_a_smooth_objective_is_not_taken_for_the_one_of_the_network(name):
+    with pytest.raises(eed.InputError, match="another name"):
+        eed.Objective(name, stack, smooth=True)
+
+
+@pytest.mark.parametrize("name", ["stack", "cost", "emission"])
+def test_weights_refuse_a_function_even_under_the_name_of_a_curve(name):
+    with pytest.raises(eed.InputError, match=f"weights cover only .* not {name}"):
+        eed.ScheduleProblem(CASE, [200, 250], losses="none", weights=[2, 3], objectives=eed.Objective(name, stack))
