@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eedsim._typing import Floats
-from eedsim.errors import InputError
+from eedsim.errors import ConvergenceError, InputError
 from eedsim.solvers.threads import run_in_thread
 
 
@@ -55,10 +55,18 @@ def add_columns(highs: Any, costs: Floats, lower: Floats, upper: Floats, matrix:
 
 
 def cheapest_below(cost: Floats, most: Floats, matrix: Any, upper: Floats) -> Floats:
-    """Return the x of least cost with 0 ≤ x ≤ most and matrix·x ≤ upper, for a sparse array. There must be one."""
+    """Return the x of least cost with 0 ≤ x ≤ most and matrix·x ≤ upper, for a sparse array.
+
+    Raises:
+        ConvergenceError: If HiGHS finds no optimum.
+    """
+    import highspy
+
     highs = new_highs()
     highs.addVars(len(cost), np.zeros(len(cost)), most)
     highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
     add_rows(highs, np.full(len(upper), -np.inf), upper, matrix)
     run_highs(highs, branching=False)
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise ConvergenceError(f"HiGHS found no optimum, and reports: {highs.modelStatusToString(status)}")
     return np.array(highs.getSolution().col_value)

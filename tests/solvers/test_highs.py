@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import eedsim as eed
-from eedsim.solvers.highs import add_rows, run_highs
+from eedsim.solvers.highs import add_rows, cheapest_below, run_highs
 
 
 def slow_programme(size=2000):
@@ -41,3 +41,11 @@ def test_ctrl_c_stops_the_simplex_method():
 def test_rows_that_are_too_large_are_not_left_out():
     with pytest.raises(eed.InputError, match="too large for the solver"):
         add_rows(slow_programme(30), np.zeros(1), np.ones(1), sparse.csr_array(np.full((1, 30), 1e16)))
+
+
+def test_the_cheapest_point_below_some_limits_is_returned_only_if_there_is_one():
+    at_least = sparse.csr_array([[-1.0, -1.0]])
+    cost = np.array([1.0, 2.0])
+    assert cheapest_below(cost, np.ones(2), at_least, np.array([-1.5])) == pytest.approx([1, 0.5])
+    with pytest.raises(eed.ConvergenceError, match="Infeasible"):
+        cheapest_below(cost, np.ones(2), at_least, np.array([-2.5]))
