@@ -18,6 +18,13 @@ _MANY_PERIODS = 300  # with fewer, most of a large programme is near a join betw
 _THROUGHPUT = 1e-8  # of a typical slope, on what a store moves: where power is free, it then does not cycle for nothing
 
 
+def aimed_for_simplex(space: FullSpace, goal: Goal) -> tuple[Floats, Floats, Floats]:
+    """Return a goal's costs and bounds, with a slight cost on what stores take in and give out."""
+    cost, lower, upper = space.aimed(goal)
+    cost[space.programme.exclusions()] += _THROUGHPUT
+    return cost, lower, upper
+
+
 class LinearSolver(LocalSolver):
     proves_infeasibility = True
 
@@ -87,18 +94,13 @@ class LinearSolver(LocalSolver):
     def _answer(self, goal: Goal, lead: Lead | None) -> LinearAnswer | None:
         """Solve. What sifting cannot decide goes to the whole programme, and so do all later goals."""
         if not isinstance(self._method, Sifting):
-            return self._method.solve(*self._aimed(goal), self.effort.gap, self.effort.seconds, lead)
-        self._method.aim(*self._aimed(goal))
+            return self._method.solve(*aimed_for_simplex(self._space, goal), self.effort.gap, self.effort.seconds, lead)
+        self._method.aim(*aimed_for_simplex(self._space, goal))
         if (answer := self._method.solve(self.effort.gap)) is not None or self._method.infeasible:
             return answer
         self._may_sift = False
         self._formulate()
         return self._answer(goal, lead)
-
-    def _aimed(self, goal: Goal) -> tuple[Floats, Floats, Floats]:
-        cost, lower, upper = self._space.aimed(goal)
-        cost[self._space.programme.exclusions()] += _THROUGHPUT
-        return cost, lower, upper
 
     @property
     def _timed_out(self) -> bool:

@@ -18,6 +18,7 @@ from eedsim.grid import BALANCE_TOLERANCE
 from eedsim.model import ISOLATED
 from eedsim.optimizers.exact.choice import opaque_part
 from eedsim.optimizers.exact.diagnosis import Diagnosis
+from eedsim.optimizers.exact.linear import aimed_for_simplex
 from eedsim.optimizers.exact.local import Effort
 from eedsim.optimizers.exact.sparse import SparseSolver
 from eedsim.optimizers.exact.valve_point import ValvePointSearch
@@ -25,7 +26,6 @@ from eedsim.problem import UNHELD_LIMITS, Problem
 from eedsim.solvers import TIE_BREAK, Goal, LinearProgramme
 
 NUDGE = 10 * BALANCE_TOLERANCE  # MW more demand, which takes a dispatch off a corner, to the side of more load
-_THROUGHPUT = 1e-8  # of a typical slope, on what a store moves: where power is free, it then does not cycle for nothing
 _ROOM_UNDER_CAP = 1e-6  # of an objective, so that a cap at the cheapest point does not bind, and one at its least holds
 _SAME_PRICE = 1e-9  # of the price of shedding
 _NO_OPTIMUM = "the solver found no optimum near the schedule, so there are no prices"
@@ -142,9 +142,7 @@ def _multipliers(curves: SupplyCurves, point: Schedules | None, goal: Goal, othe
 
 def _by_simplex(space: FullSpace, goal: Goal, others: list[int]) -> _Multipliers | None:
     method = LinearProgramme(space.programme, space.line_cuts and space.line_cuts.sparingly)
-    cost, lower, upper = space.aimed(goal)
-    cost[space.programme.exclusions()] += _THROUGHPUT
-    if (answer := method.solve(cost, lower, upper, Effort().gap)) is None:
+    if (answer := method.solve(*aimed_for_simplex(space, goal), Effort().gap)) is None:
         return None
     row_costs = np.zeros((1 + len(others), space.programme.rows))
     row_costs[0, space.objective_rows] = goal.weights
