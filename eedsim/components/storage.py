@@ -41,6 +41,8 @@ class Stores(Component):
     """
 
     name = "storage"
+    _below_least = "below its level_min of {limit:g}"
+    _above_most = "above its level_max of {limit:g}"
 
     def __init__(self, stores: Sequence[Storage], case: Case, horizon: Horizon, *, located: bool) -> None:
         self.names = names_of("store", stores)
@@ -204,8 +206,8 @@ class Stores(Component):
         if np.isnan(full + empty).any():
             lower = np.where(np.isnan(empty), self.level_min, np.nan)
             upper = np.where(np.isnan(full), self.level_max, np.nan)
-            yield check(level, "holds {value:.8g} MWh, below its level_min of {limit:g}", lower=lower)
-            yield check(level, "holds {value:.8g} MWh, above its level_max of {limit:g}", upper=upper)
+            yield check(level, "holds {value:.8g} MWh, " + self._below_least, lower=lower)
+            yield check(level, "holds {value:.8g} MWh, " + self._above_most, upper=upper)
         yield check(level - start, "ends {excess:.6g} MWh from where it began", lower=closed, upper=closed)
         yield check(level, "ends with {value:.8g} MWh, and not its final level of {limit:g}", lower=final, upper=final)
 
@@ -242,10 +244,10 @@ class Stores(Component):
                 yield Trace("storage", f"{name} spilled", "MW", schedules["spill"][..., store])
 
     def window(self, periods: slice, past: Schedules | None) -> Component:
-        """Return the stores over some periods. A cyclic one is taken to begin and end the whole horizon half full."""
+        """Return the stores over some periods. A cyclic one begins and ends the whole horizon as `ends` says."""
         if len(self.inflow[periods]) == len(self.inflow):
             return self
-        initial, final = self._ends()
+        initial, final = self.ends()
         if periods.stop < len(self.inflow):
             final = final * np.nan
         if past is not None:
@@ -258,11 +260,27 @@ class Stores(Component):
     def for_windows(self) -> Self:
         """Return the stores as windows need them that each see only some of the periods.
 
-        A cyclic one begins and ends half full, and each level is kept to those from which the end can be reached.
+        A cyclic one gets fixed ends, and each level is kept to those from which the end can be reached.
         """
-        initial, final = self._ends()
+        initial, final = self.ends()
         lowest, highest = np.swapaxes(self._reaching(final), 0, 1)
-        return self._with(initial=initial, final=final, level_min=lowest, level_max=highest)
+        return self._with(
+            initial=initial,
+            final=final,
+            level_min=lowest,
+            level_max=highest,
+            _below_least="but needs {limit:g} or more to keep its limits and reach any final level",
+            _above_most="but needs {limit:g} or less to keep its limits and reach any final level",
+        )
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """Return the initial and the final levels, with a cyclic store midway among those that it can return to."""
+        if not (cyclic := np.isnan(self.initial)).any():
+            return self.initial, self.final
+        highest = self._highest_start(self.level_max, self._most_gained, self._most_lost)
+        lowest = -self._highest_start(-self.level_min, self._most_lost, self._most_gained)
+        middle = ((lowest + highest) / 2).clip(self.level_min[-1], self.level_max[-1])
+        return np.where(cyclic, middle, self.initial), np.where(cyclic, middle, self.final)
 
     def ending_anywhere(self) -> Self:
         return self._with(final=self.final * np.nan)
@@ -277,17 +295,34 @@ class Stores(Component):
         final = np.where(is_free, np.nan, levels[periods.stop])
         return self._over(periods, initial=levels[periods.start], final=final, _plain=False)
 
-    def _ends(self) -> tuple[Floats, Floats]:
-        """Return the initial and the final levels, with a cyclic store half full at both."""
-        cyclic = np.isnan(self.initial)
-        half = (self.level_min[-1] + self.level_max[-1]) / 2
-        return np.where(cyclic, half, self.initial), np.where(cyclic, half, self.final)
+    @property
+    def _most_gained(self) -> Floats:
+        return self.hours * (self.inflow + self.charge_efficiency * self.charge_power)
+
+    @property
+    def _most_lost(self) -> Floats:
+        return self.hours * self.power / self.discharge_efficiency
+
+    def _highest_start(self, ceiling: Floats, most_gained: Floats, most_lost: Floats) -> Floats:
+        """Return the highest level at which each store can begin and end, if it stays below this ceiling.
+
+        It must get down below each period's ceiling, climb back from there, and make up its standing loss.
+        """
+        left_so_far = self.kept.cumprod(axis=0)
+        left_at_end = np.insert(self.kept[:0:-1], 0, 1, axis=0).cumprod(axis=0)[::-1]
+        regained = most_gained * left_at_end
+        regained_later = regained[::-1].cumsum(axis=0)[::-1] - regained
+        climbing_back = ceiling * left_at_end + regained_later
+        with np.errstate(all="ignore"):  # no standing loss, or one that leaves nothing, gives no bound: inf or NaN
+            getting_down = ceiling / left_so_far + (most_lost / left_so_far).cumsum(axis=0)
+            sustained = regained.sum(axis=0) / (1 - left_so_far[-1])
+        return np.fmin.reduce(np.vstack([getting_down, climbing_back, sustained]))
 
     def _reaching(self, last: Floats) -> list[tuple[Floats, Floats]]:
         """Return for each period the lowest and highest level from which the last can be reached. NaN is any."""
         ranges = [(np.fmax(last, self.level_min[-1]), np.fmin(last, self.level_max[-1]))]
-        most_gained = self.hours * (self.inflow + self.charge_efficiency * self.charge_power)
-        most_lost = self.hours * self.power / self.discharge_efficiency
+        most_gained = self._most_gained
+        most_lost = self._most_lost
         for period in range(len(self.inflow) - 1, 0, -1):
             allowed = self.level_min[period - 1], self.level_max[period - 1]
             lowest = (ranges[-1][0] - most_gained[period]) / self.kept[period]

@@ -37,7 +37,7 @@ def stored_values(stores: Stores, prices: Floats, ends: Integers) -> StoredValue
     lowest = stores.level_min[..., np.newaxis]
     highest = stores.level_max[..., np.newaxis]
 
-    final = np.where(np.isnan(stores.initial), (stores.level_min[-1] + stores.level_max[-1]) / 2, stores.final)
+    final = stores.ends()[1]
     marginal = np.where(level < final[:, np.newaxis], scarce, 0)
     values = np.zeros((len(prices), len(floor), _STEPS))
     store = np.arange(len(floor))[:, np.newaxis] * _LEVELS

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eedsim._checks import abridged
 from eedsim._typing import Floats
 from eedsim.components import Cascade, Layout, Limits, Schedules, Shedding, Steering, StoredValue, Stores, System
 from eedsim.errors import InfeasibleError, InputError, quietly
@@ -144,7 +145,8 @@ class Roller:
                     yield progress
                 gc.collect(1)  # a model is few objects with large arrays, so Python would let many pile up
         except InfeasibleError as error:
-            error.args = (f"the window from {self._parts.horizon.name_of(done)} has no schedule: {error}",)
+            start = self._parts.horizon.name_of(done)
+            error.args = (f"the window from {start} has no schedule: {error}{self._advice_on_stores()}",)
             error.dispatch = None
             error.done = self._front_of(done) if done else None
             raise
@@ -156,6 +158,17 @@ class Roller:
             system = system.window(slice(periods))
         # A layout that the system kept would keep the system too, and each is as large as the periods so far.
         return Layout(system).split(self.rows[:periods].reshape(1, -1))
+
+    def _advice_on_stores(self) -> str:
+        """Return the sentences that say how stores may leave a window with no schedule, though the whole has one."""
+        stores = self._parts.system.find(Stores)
+        if stores is None or self._rolled_system is self._parts.system:
+            return ""
+        advice = ". A window cannot see all that the stores are needed for: try a longer lookahead, or solve()"
+        levels = zip(stores.names, stores.initial, stores.ends()[0], strict=True)
+        if cyclic := [f"{name} at {level:g} MWh" for name, given, level in levels if np.isnan(given)]:
+            advice += f". A cyclic store begins and ends at a fixed level, here {abridged(cyclic)}: final= sets another"
+        return advice
 
     def _stretch(self, first: int) -> Iterator[Progress]:
         """Roll one window or more, in the quickest way that finds a schedule for the first."""

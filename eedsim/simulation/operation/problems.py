@@ -72,10 +72,9 @@ def operable(problem: ScheduleProblem) -> ScheduleProblem:
         case = case.replace(reserves=usable(case.reserves))
         changes["reserves"] = usable(problem.settings.get("reserves", ()))
     if (stores := parts.system.find(components.Stores)) and np.isnan(stores.initial).any():
-        half_full = ((stores.level_min[-1] + stores.level_max[-1]) / 2).tolist()
         changes["storage"] = [
             store.replace(initial=level, final=level) if np.isnan(initial) else store
-            for store, initial, level in zip(problem.storage, stores.initial, half_full, strict=True)
+            for store, initial, level in zip(problem.storage, stores.initial, stores.ends()[0].tolist(), strict=True)
         ]
     return _changed(problem, case, changes) if changes else problem
 

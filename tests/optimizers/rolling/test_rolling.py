@@ -108,6 +108,37 @@ def test_a_cyclic_store_closes_its_cycle_where_one_stretch_holds_all_the_windows
     )
 
 
+@pytest.mark.parametrize(
+    ("figures", "level"),
+    [
+        ({}, 50),
+        ({"charge_power": 1, "standing_loss": 0.05}, 10),  # 1 MW makes up the loss of at most 20 MWh
+        ({"charge_power": 0, "standing_loss": 0.01}, 0),
+        ({"power": 2, "level_min": np.where(np.arange(48) == 1, 90, 0)}, 93),  # from 86 MWh or more
+        ({"power": 2, "level_max": np.where(np.arange(48) == 46, 10, 100)}, 6),  # back to 12 MWh or less
+    ],
+)
+def test_a_cyclic_store_begins_and_ends_midway_among_the_levels_that_it_can_return_to(figures, level):
+    days = days_of(2, commitment=False, shed_cost=500, storage=[eed.Storage(**{"power": 20, "energy": 100} | figures)])
+    rolling = eed.RollingHorizon(window=6, lookahead=2)
+    best = eed.solve(days, points=1).front.objectives[0, 0]
+    assert best * (1 - 1e-9) <= cost_of(rolling.run(days)) < 1.01 * best
+    years = eed.simulate(days, eed.Uncertainty(load=0.01), samples=1, seed=1, optimizer=rolling)
+    assert years.sample(0).problem.storage[0].final == pytest.approx(level)
+
+
+def test_a_cyclic_store_that_the_units_cannot_refill_is_named_with_a_level_to_change():
+    def ending_at(final):
+        store = eed.Storage(power=20, energy=100, standing_loss=0.05, final=final, name="cell")
+        return eed.load_schedule(pd.DataFrame(UNITS), load=np.full(48, 539.5), storage=[store])
+
+    rolling = eed.RollingHorizon(window=6, lookahead=2)
+    with pytest.raises(eed.InfeasibleError, match=r"cell holds .* but needs .* cell at 50 MWh: final=") as raised:
+        rolling.run(ending_at(None))
+    assert "level_min" not in str(raised.value)
+    assert cost_of(rolling.run(ending_at(0))) == pytest.approx(cost_of(eed.solve(ending_at(None), points=1)))
+
+
 @pytest.mark.parametrize("commitment", [False, True])
 def test_a_final_level_is_kept_within_reach_though_shedding_makes_the_energy_worth_more(commitment):
     store = eed.Storage(power=50, charge_power=2, energy=100, initial=100, final=100)
