@@ -17,6 +17,7 @@ from eedsim.problem.parts import (
     with_flow_from,
     with_one_objective,
 )
+from eedsim.problem.periods import horizon_of, units_of
 from eedsim.problem.problem import Problem
 from eedsim.problem.schedule_problem import ScheduleProblem, curtailment_of, require_one_period
 from eedsim.problem.searching import (
@@ -27,7 +28,7 @@ from eedsim.problem.searching import (
     require_no_relief,
     search_space,
 )
-from eedsim.problem.series import checked_by_unit, checked_load, horizon_of, in_periods, refuse_missing, units_of
+from eedsim.problem.series import checked_by_unit, checked_load, in_periods, refuse_missing
 from eedsim.problem.timing import CASE_RECORDS, CASE_SERIES, own_load, sampling_of
 from eedsim.problem.unheld import UNHELD_LIMITS, notify_of_unheld_limits
 from eedsim.problem.unlimited import Optima, may_pass_stand_ins, with_room_for, with_stand_ins_clear

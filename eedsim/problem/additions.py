@@ -14,7 +14,7 @@ from eedsim.problem.constraint import Constraint
 
 @dataclass(frozen=True, eq=False)
 class Additions:
-    """Each field is the keyword of Problem that has its name."""
+    """The checked arguments of a Problem that add to its case. Each field has the name of its keyword."""
 
     reserves: tuple[Reserve, ...]
     links: tuple[Link, ...]
@@ -30,13 +30,12 @@ class Additions:
         price = None if shed_cost is None else check_figure("shed_cost", shed_cost, 0)
         if price is not None and not np.all(price):
             raise InputError("shed_cost is 0; allowed: a price above 0, or None to forbid shedding")
-        own = listed("components", components, Component)  # type: ignore[type-abstract]
         return cls(
             listed("reserves", reserves, Reserve),
             listed("links", links, Link),
             listed("limits", limits, Limit),
             price,
-            own,
+            listed("components", components, Component),  # type: ignore[type-abstract]
             listed("constraints", constraints, Constraint),
         )
 
@@ -61,7 +60,8 @@ class Additions:
         return {name: value for name, value in given.items() if value is not None and (name == "shed_cost" or value)}
 
     def in_words(self) -> list[str]:
-        counts = {"reserve": len(self.reserves), "link": len(self.links), "limit": len(self.limits)}
-        counts["constraint"] = len(self.constraints)
-        words = [counted(count, kind) for kind, count in counts.items() if count]
-        return words + ["shedding"] * (self.shed_cost is not None) + [component.name for component in self.components]
+        kinds = {"reserve": self.reserves, "link": self.links, "limit": self.limits, "constraint": self.constraints}
+        words = [counted(len(items), kind) for kind, items in kinds.items() if items]
+        if self.shed_cost is not None:
+            words.append("shedding")
+        return words + [component.name for component in self.components]

@@ -10,7 +10,7 @@ from eedsim.errors import InputError
 
 
 def rows_of(system: System, dispatch: ArrayLike) -> Floats:
-    """Return rows of a search; or dispatches, if single periods were given with nothing else."""
+    """Return the argument as rows of a search. Dispatches of one period that come without controls stay as they are."""
     layout = system.layout
     if is_batch(dispatch, layout.size) and system.horizon.is_schedule and layout.searched:
         return dispatch

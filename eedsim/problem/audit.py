@@ -10,6 +10,8 @@ from eedsim._typing import Floats
 from eedsim.components import Breach, Cascade, Outage, Schedules, Stores, worst_outages
 from eedsim.problem.objectives import ObjectiveSet
 
+_BREACHES_SHOWN = 8  # in the repr of a schedule's audit
+
 
 @dataclass(frozen=True, eq=False)
 class Audit:
@@ -39,8 +41,7 @@ class Audit:
         return not self.breaches
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name} {value:.7g}" for name, value in self.objectives.items())
-        return f"<Audit: {values}; {'; '.join(map(str, self.breaches)) or 'feasible'}>"
+        return f"<Audit: {_in_words(self.objectives, self.breaches)}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,14 @@ class ScheduleAudit:
         return not self.breaches
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name} {value:.7g}" for name, value in self.objectives.items())
-        more = f"; and {len(self.breaches) - 8} more" * (len(self.breaches) > 8)
-        return f"<ScheduleAudit: {values}; {'; '.join(map(str, self.breaches[:8])) or 'feasible'}{more}>"
+        hidden = len(self.breaches) - _BREACHES_SHOWN
+        more = f"; and {hidden} more" if hidden > 0 else ""
+        return f"<ScheduleAudit: {_in_words(self.objectives, self.breaches[:_BREACHES_SHOWN])}{more}>"
+
+
+def _in_words(objectives: dict[str, float], breaches: tuple[Breach, ...]) -> str:
+    values = ", ".join(f"{name} {value:.7g}" for name, value in objectives.items())
+    return f"{values}; {'; '.join(map(str, breaches)) or 'feasible'}"
 
 
 def audit_of(schedules: Schedules, chosen: ObjectiveSet, tolerance: float) -> Audit | ScheduleAudit:
@@ -89,23 +95,32 @@ def audit_of(schedules: Schedules, chosen: ObjectiveSet, tolerance: float) -> Au
     objectives = dict(zip(chosen.names, chosen.totals(schedules)[0].tolist(), strict=True))
     breaches = system.breaches(schedules, tolerance)
     if not np.isnan(schedules.mismatch).any():
-        unfinished = {name: value for name, value in objectives.items() if not math.isfinite(value)}
-        breaches += [
-            Breach("objective", *pair, math.nan, "the objective {} is {}".format(*pair)) for pair in unfinished.items()
-        ]
+        for name, value in objectives.items():
+            if not math.isfinite(value):
+                breaches.append(Breach("objective", name, value, math.nan, f"the objective {name} is {value}"))
     loading = {}
     if (network := system.case.network) is not None and state.loading is not None:
         loading = dict(zip((network.branches.names[line] for line in system.grid.lines), state.loading.T, strict=True))
     outputs = schedules.outputs[0].copy()
     mismatch = schedules.mismatch[0]
-    found = tuple(breaches), worst_outages(schedules)
+    outages = worst_outages(schedules)
     if not system.horizon.is_schedule:
         by_line = {name: float(values[0]) for name, values in loading.items()}
-        return Audit(outputs[0], objectives, float(state.loss[0]), float(mismatch[0]), by_line, *found)
+        return Audit(
+            outputs[0], objectives, float(state.loss[0]), float(mismatch[0]), by_line, tuple(breaches), outages
+        )
     stores = system.find(Stores)
-    state_of_charge = outputs[:, :0] if stores is None else stores.state_of_charge(schedules)[0]
     cascade = system.find(Cascade)
-    water = () if cascade is None else (cascade.volumes(schedules)[0], cascade.outputs(schedules)[0])
     return ScheduleAudit(
-        outputs, objectives, state.loss, mismatch, loading, state_of_charge, *found, system.horizon.times, *water
+        dispatch=outputs,
+        objectives=objectives,
+        loss=state.loss,
+        mismatch=mismatch,
+        loading=loading,
+        state_of_charge=outputs[:, :0] if stores is None else stores.state_of_charge(schedules)[0],
+        breaches=tuple(breaches),
+        outages=outages,
+        times=system.horizon.times,
+        volume=None if cascade is None else cascade.volumes(schedules)[0],
+        hydro=None if cascade is None else cascade.outputs(schedules)[0],
     )

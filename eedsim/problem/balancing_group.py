@@ -13,7 +13,9 @@ _NO_STORES = np.empty((0, 4))
 
 
 class BalancingGroup:
-    """Arrays of outputs have a column for each of its units, and a row for each period of each schedule.
+    """Some units that meet one balance.
+
+    Arrays of outputs have a column for each of them, and a row for each period of each schedule.
 
     Attributes:
         units: Their positions in the fleet.
@@ -35,7 +37,7 @@ class BalancingGroup:
         """Return a copy within the units' limits and ramps, with ΣP = need + linear·P + Pᵀ·quadratic·P if it can be."""
         if not self._is_schedule:
             return self.ranges.exact.balance(outputs, need, linear, quadratic)
-        schedules = self._by_period(outputs).copy()
+        schedules = outputs.reshape(-1, len(self._system.horizon), len(self.units)).copy()
         shape = schedules.shape[:2]
         by_period = np.broadcast_to(need, len(outputs)).reshape(shape).copy()
         self.kernel.balance(schedules, np.empty((*shape, 0)), by_period, _NO_STORES, linear, quadratic)
@@ -55,9 +57,6 @@ class BalancingGroup:
         lower, upper = (bounds.take(units, 1) for bounds in _reachable(self._system))
         up, down = np.full((2, len(units)), np.inf) if ramps is None else (ramps.up[units], ramps.down[units])
         return Ramping(*self.ranges.table, lower, upper, up, down)
-
-    def _by_period(self, outputs: Floats) -> Floats:
-        return outputs.reshape(-1, len(self._system.horizon), len(self.units))
 
 
 def balancing_groups(system: System, topology: Topology | None) -> list[BalancingGroup]:
@@ -94,6 +93,6 @@ def _reachable(system: System) -> tuple[Floats, Floats]:
     narrow(0, ramps.previous - ramps.down, ramps.previous + ramps.up)
     for period in range(1, len(lower)):
         narrow(period, lower[period - 1] - ramps.down, upper[period - 1] + ramps.up)
-    for period in range(len(lower) - 1)[::-1]:
+    for period in reversed(range(len(lower) - 1)):
         narrow(period, lower[period + 1] - ramps.up, upper[period + 1] + ramps.down)
     return lower, upper

@@ -7,9 +7,15 @@ from eedsim.components import OperatingRanges
 from eedsim.grid import BALANCE_TOLERANCE, GridModel, Topology
 from eedsim.model import Case
 
+_MOST_SURPLUS = 1.1  # times the demand: a file's dispatch up to this is taken to allow for the losses
+_WITH_LOSSES = 1.02  # times the demand, so that the slack does not have to bring in the losses alone
+
 
 def with_load_flow(grid: GridModel, base: Floats, ranges: OperatingRanges) -> tuple[GridModel, Floats]:
-    """Make the file's dispatch the base if only that has a load flow, as where shunts draw much of the power."""
+    """Return the grid and its base dispatch, which becomes the file's if only that one has a load flow.
+
+    That happens where shunts draw much of the power.
+    """
     if (network := grid.case.network) is not None and np.isnan(grid.loss(base[np.newaxis])[0]):
         scheduled = np.clip(network.generators.p, ranges.lower, ranges.upper)
         moved = grid.around(scheduled)
@@ -33,10 +39,8 @@ def typical_dispatch(case: Case, ranges: OperatingRanges) -> Floats:
     scheduled = np.minimum(np.maximum(case.network.generators.p, ranges.lower), ranges.upper)
     total = scheduled.sum()
     demand = case.net_demand + case.network.buses.shunt_p.sum()
-    if demand <= total <= 1.1 * demand:
+    if demand <= total <= _MOST_SURPLUS * demand:
         return scheduled
-    # Some surplus for the losses, which the slack would otherwise have to bring in alone.
-    need = 1.02 * demand
-    return ranges.exact.balance(
-        scheduled[np.newaxis] * (need / total if total > BALANCE_TOLERANCE else 1), np.array([need])
-    )[0]
+    need = _WITH_LOSSES * demand
+    scale = need / total if total > BALANCE_TOLERANCE else 1
+    return ranges.exact.balance(scheduled[np.newaxis] * scale, np.array([need]))[0]

@@ -42,18 +42,20 @@ class CompiledRows(ABC):
     Attributes:
         needs: The components that it is for.
         covers: The others that it can take beside them.
+        of_schedules: Whether it is for schedules, and not for single periods.
         shares_work: Whether its repair leaves figures that an evaluation can read.
     """
 
     needs: ClassVar[Covers]
     covers: ClassVar[Covers]
+    of_schedules: ClassVar = False
     shares_work: ClassVar = False
 
     @classmethod
     def suits(cls, system: System) -> bool:
-        """Return whether it is for this system. By default that must be a single period."""
+        """Return whether it is for this system."""
         is_covered = all(map(system.find, cls.needs)) and not system.uncovered([*cls.needs, *cls.covers])
-        return is_covered and not system.horizon.is_schedule
+        return is_covered and system.horizon.is_schedule == cls.of_schedules
 
     def __init__(self, system: System, objectives: ObjectiveSet, repair: Repair) -> None:
         self._system = system
@@ -77,6 +79,8 @@ class CompiledRows(ABC):
 
 
 class _WithHeat(CompiledRows):
+    """Rows with the heat of units that give both heat and power."""
+
     needs = (Cogeneration,)
     covers = Units, Ramps, Balance
 
@@ -117,6 +121,8 @@ class _WithHeat(CompiledRows):
 
 
 class _WithTies(CompiledRows):
+    """Rows with the flows on links between lossless islands."""
+
     needs = IslandBalance, Links
     covers = Units, Ramps
 
@@ -132,14 +138,14 @@ class _WithTies(CompiledRows):
         assert balance is not None
         assert links is not None
         assert system.horizon.load_p is not None
-        nobody = np.empty((0, 2)), np.zeros(1, np.intp)
+        no_units = np.empty((0, 2)), np.zeros(1, np.intp)
         self._kernel = Ties(
             balance.island[balance.topology.unit_bus],
             balance.need(system.horizon.load_p)[0],
             balance.island[np.array([links.from_bus, links.to_bus])],
             links.efficiency[0].copy(),
             np.array([system.layout.lower, system.layout.upper])[:, self._units :].copy(),
-            [*(group.ranges.table if len(group.units) else nobody for group in repair.groups), self._ranges.table],
+            [*(group.ranges.table if len(group.units) else no_units for group in repair.groups), self._ranges.table],
         )
         own = [group.slack if group.slack in group.units else -1 for group in repair.groups]
         self._slacks = np.array([*own, np.argmax(self._ranges.upper - self._ranges.lower)], np.intp)
@@ -167,14 +173,16 @@ class _WithTies(CompiledRows):
 
 
 class _WithReservoirs(CompiledRows):
-    shares_work = True
+    """Rows of a schedule with the discharges of reservoirs."""
+
     needs = (Cascade,)
     covers = Units, Ramps, Balance
+    of_schedules = True
+    shares_work = True
 
     @classmethod
     def suits(cls, system: System) -> bool:
-        is_covered = system.find(Cascade) is not None and not system.uncovered([*cls.needs, *cls.covers])
-        return is_covered and not system.units.ranges.has_zones and bool(system.units.present.all())
+        return super().suits(system) and not system.units.ranges.has_zones and bool(system.units.present.all())
 
     def __init__(self, system: System, objectives: ObjectiveSet, repair: Repair) -> None:
         super().__init__(system, objectives, repair)
@@ -243,8 +251,8 @@ class _WithDevices(CompiledRows):
     """Rows with taps, phase shifters or shunts, under one slack bus."""
 
     needs = TapsAndShunts, AcNetwork
-    shares_work = True
     covers = Units, Ramps, Balance, Security, OutputSums, VoltageIndices
+    shares_work = True
 
     @classmethod
     def suits(cls, system: System) -> bool:
@@ -259,7 +267,8 @@ class _WithDevices(CompiledRows):
         self._devices = grid.devices
         self._settings = slice(self._units, self._units + len(grid.devices))  # the set-points follow, if they are free
         self._on_file = grid.flow_solver.file_setpoints
-        (component,) = (part for part in system if isinstance(part, TapsAndShunts))
+        component = system.find(TapsAndShunts)
+        assert component is not None
         self._component = component
 
     def evaluate(self, rows: Floats) -> Evaluation:

@@ -30,7 +30,8 @@ def onto_equalities(schedules: Schedules, balance: Callable[[Schedules], Schedul
         for equality in system.equalities:
             outputs = outputs + _step(equality, Schedules(system, outputs, stated))
         moved = abs(outputs - schedules.outputs[rows]).max(axis=(1, 2)) > _MET
-        if not len(rows := rows[moved]):
+        rows = rows[moved]
+        if not len(rows):
             break
         balanced = balance(Schedules(system, outputs[moved], {name: values[moved] for name, values in stated.items()}))
         schedules.outputs[rows] = balanced.outputs
@@ -56,6 +57,5 @@ def _step(equality: Equality, schedules: Schedules) -> Floats:
         weights = weights * np.where(rising, outputs < system.upper - _MET, outputs > system.lower + _MET)
     starts = np.flatnonzero(np.diff(equality.block, prepend=-1))
     gain, size = (np.add.reduceat((weights * part**2).sum(axis=2), starts, axis=1) for part in (centred(), slope))
-    return (
-        -excess * weights * centred() / np.where(gain > _NO_SLOPE * size, gain, np.inf)[:, equality.block, np.newaxis]
-    )
+    gain = np.where(gain > _NO_SLOPE * size, gain, np.inf)
+    return -excess * weights * centred() / gain[:, equality.block, np.newaxis]

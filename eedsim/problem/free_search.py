@@ -14,12 +14,12 @@ from eedsim.grid import Flows
 from eedsim.problem.repair import Repair, put_rows
 
 _STEP = 1e-4  # p.u., of a finite difference
-_MOST_SLOPES = 1_000_000  # of the linear model; with more, a load flow that lets buses go is the quicker
+_MOST_SLOPES = 1_000_000  # of the linear model; with more, a load flow with PV-PQ switching is the quicker
 _LEAST_MENDED = 0.5  # of a generation, that must end within the limits
 
 
 class FreeSearch:
-    """For one period with one slack bus. `kernel` is None if the linear model does not cover the system."""
+    """The quick repair of one period under one slack bus. `kernel` is None if it does not cover the system."""
 
     def __init__(self, system: System, repair: Repair, base_dispatch: Floats) -> None:
         self._system = system
@@ -58,6 +58,7 @@ class FreeSearch:
         return balanced, flows, broken
 
     def _linear_model(self, dispatch: Floats) -> LinearSetpoints | None:
+        """Return how the set-points move the reactive powers and the other voltages, or None if that is of no use."""
         grid = self._system.grid
         solver = grid.flow_solver
         assert solver is not None
@@ -75,13 +76,8 @@ class FreeSearch:
             return None
         reactive = grid.limits["reactive"]
         voltage = grid.limits["voltage"]
-        limits, allowed = (
-            np.ascontiguousarray(np.hstack([of_reactive, np.take(of_voltage, others, 1)]))
-            for of_reactive, of_voltage in (
-                ((reactive.low, reactive.high), (voltage.low, voltage.high)),
-                (reactive.tolerated, voltage.tolerated),
-            )
-        )
+        limits = np.hstack([[reactive.low, reactive.high], np.take([voltage.low, voltage.high], others, 1)])
+        allowed = np.hstack([reactive.tolerated, np.take(voltage.tolerated, others, 1)])
         layout = self._system.layout
         box = np.array([layout.lower, layout.upper])[:, self._units : self._units + count].copy()
-        return LinearSetpoints(slopes, others, limits, allowed, box)
+        return LinearSetpoints(slopes, others, np.ascontiguousarray(limits), np.ascontiguousarray(allowed), box)

@@ -97,17 +97,15 @@ class ObjectiveSet:
             raise InputError(f"objectives is {list(self.names)}; allowed: one or more, each name once")
         self.indices = [name for name in _INDEX_UNITS if name in self.chosen and name not in curves]
         self.own: dict[str, OwnFunction] = {}
-        for item in (item for item in self.chosen if isinstance(item, Objective)):
+        for item in self.chosen:
+            if isinstance(item, str):
+                continue
             function = OwnFunction(f"objective {item.name!r}", item.function, all_periods=item.all_periods)
             if item.smooth or item.all_periods or function.wants:
                 self.own[item.name] = function
         self.prices = _checked_prices(prices, curves, self.chosen)
-        used = [item for item in self.chosen if isinstance(item, str) and item in curves]
-        self.curves = CurveSet(
-            case.fleet,
-            list(dict.fromkeys([*used, *self.prices, *(name for name in limited if name in curves)])),
-            self.prices,
-        )
+        needed = [name for name in (*self.chosen, *self.prices, *limited) if isinstance(name, str) and name in curves]
+        self.curves = CurveSet(case.fleet, list(dict.fromkeys(needed)), self.prices)
         self.mix = np.array([[float(item == name) for name in self.curves.names] for item in self.chosen])
         for name, price in self.prices.items():
             self.mix[self.chosen.index("cost"), self.curves.names.index(name)] = price
@@ -123,7 +121,9 @@ class ObjectiveSet:
         """Return the set with one objective: the cost or else the first, plus the other curves at these weights."""
         primary = primary_objective(self.names)
         one = copy(self)
-        one.chosen, one.names, one.units = ((own[primary],) for own in (self.chosen, self.names, self.units))  # type: ignore[assignment]
+        one.chosen = (self.chosen[primary],)
+        one.names = (self.names[primary],)
+        one.units = (self.units[primary],)
         one.mix = (weights @ self.mix)[np.newaxis]
         one._are_curves = False
         return one
@@ -230,6 +230,7 @@ def _checked_prices(
 
 
 def _call(objective: Objective, dispatch: Floats) -> Floats:
+    """Return a user's objective for each dispatch. The function cannot change the dispatches."""
     shielded = dispatch.view()
     shielded.flags.writeable = False
     values = check_floats(f"the result of objective {objective.name!r}", objective.function(shielded))

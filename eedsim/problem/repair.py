@@ -20,6 +20,7 @@ _SETTLED = 1e-6  # MW of AC imbalance that is left alone: a tenth of the toleran
 _FAR_OFF = 0.1  # of the demand; further from balance than this, a load flow may not converge
 _MOST_FLOWS = 30
 _OVERSHOOT = 0.05  # of a move: more than linearised losses are wrong by
+_STEEPEST_LOSS = 0.5  # MW a MW; near voltage collapse the slopes grow without bound, and say little of other dispatches
 _MOST_EXCHANGES = 8  # rounds in which the links and then the units move
 
 
@@ -82,8 +83,9 @@ class Repair:
             return schedules
         if self._system.equalities and not slack_only:
             schedules = onto_equalities(schedules, balance)
-        for component in self._system if with_controls else ():
-            component.follow(schedules)
+        if with_controls:
+            for component in self._system:
+                component.follow(schedules)
         return schedules
 
     def _balanced(self, given: Schedules, *, slack_only: bool, with_controls: bool) -> Schedules:
@@ -94,9 +96,13 @@ class Repair:
             return schedules
         stores = system.find(Stores) if with_controls and not slack_only and self._islands is None else None
         table = None if stores is None else stores.repair_table()
-        for component in system if with_controls else ():
-            if isinstance(component, TapsAndShunts) if slack_only else table is None or component is not stores:
-                component.repair(schedules)
+        if with_controls and slack_only:
+            if (devices := system.find(TapsAndShunts)) is not None:
+                devices.repair(schedules)
+        elif with_controls:
+            for component in system:
+                if table is None or component is not stores:  # stores with a table move along with the units
+                    component.repair(schedules)
         if table is not None:
             self._balance_with_stores(schedules, table)
             if self._grid.losses != "ac":
@@ -109,7 +115,8 @@ class Repair:
         conditions = Conditions(self._demand(schedules).ravel(), *scenarios[1:])
         if with_controls and self._grid.free:
             outputs, setpoints = self.with_setpoints(outputs, conditions, slack_only)
-            stated["setpoints"] = setpoints[:, : (shape := stated["setpoints"].shape)[2]].reshape(shape)
+            shape = stated["setpoints"].shape
+            stated["setpoints"] = setpoints[:, : shape[2]].reshape(shape)
         else:
             outputs = (self.by_slack if slack_only else self.distribute)(outputs, conditions)
         return Schedules(system, outputs.reshape(given.outputs.shape), stated)
@@ -192,8 +199,7 @@ class Repair:
         if quadratic is not None:
             return linear + 2 * product(self._base[np.newaxis], quadratic)[0]
         assert self._grid.flow_solver is not None
-        # Clipped, since near voltage collapse the slopes grow without bound and would say little of other dispatches.
-        return np.clip(self._grid.flow_solver.loss_sensitivity(self._base), -0.5, 0.5)
+        return np.clip(self._grid.flow_solver.loss_sensitivity(self._base), -_STEEPEST_LOSS, _STEEPEST_LOSS)
 
     @cached_property
     def _need_at_base(self) -> Floats:
@@ -237,7 +243,7 @@ class Repair:
         for _ in range(1 if links is None else _MOST_EXCHANGES):
             if links is not None:
                 carry_surplus(schedules, links, balance, room)
-            outputs[:] = self._without(outputs, stacked(balance.surplus(schedules)), np.zeros(len(widths)))
+            outputs[:] = self._less_surplus(outputs, stacked(balance.surplus(schedules)), np.zeros(len(widths)))
             if not (stuck := abs(stacked(balance.surplus(schedules))) > _SETTLED).any():
                 return
             room[stuck] = 0
@@ -245,7 +251,8 @@ class Repair:
     def with_setpoints(self, outputs: Floats, conditions: Conditions, slack_only: bool) -> tuple[Floats, Floats]:
         """Return balanced outputs, and set-points within their box that the units' reactive power can hold.
 
-        A bus that was let go is right at its limit, so afterwards the slack balances alone wherever it can.
+        A bus that could not hold its set-point ends right at its reactive limit. So afterwards the slack balances alone
+        wherever it can.
         """
         box = self.box
         assert conditions.setpoints is not None
@@ -299,7 +306,7 @@ class Repair:
             if len(self.groups) == 1:
                 spread = self._with_loss(current, own.demand, flows.loss.take(rows))
             else:
-                spread = self._without(current, surplus.take(rows, 0), self.loss_slope)
+                spread = self._less_surplus(current, surplus.take(rows, 0), self.loss_slope)
             if not closing or spread.tobytes() != current.tobytes():
                 put_rows(outputs, flows, rows, *self._settled(spread, own, solve, closing=True, rounds=rounds - 1))
         return outputs, flows
@@ -318,7 +325,7 @@ class Repair:
         need -= product(outputs, self.loss_slope[:, np.newaxis])[:, 0]
         return self._whole.balance(outputs, need, self.loss_slope)
 
-    def _without(self, outputs: Floats, surplus: Floats, loss_slope: Floats) -> Floats:
+    def _less_surplus(self, outputs: Floats, surplus: Floats, loss_slope: Floats) -> Floats:
         """Return the outputs with each group's surplus spread over its units, by linearised losses."""
         spread = outputs.copy()
         for group, own_surplus in zip(self.groups, surplus.T, strict=True):
@@ -337,6 +344,7 @@ class Repair:
 
 
 def put_rows(outputs: Floats, flows: Flows, rows: Integers, new_outputs: Floats, new_flows: Flows) -> None:
+    """Replace these rows of the outputs and of their load flows, in place."""
     outputs[rows] = new_outputs
     for name in Flows.__slots__:
         if (values := getattr(flows, name)) is not None:

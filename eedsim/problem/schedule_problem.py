@@ -31,6 +31,7 @@ from eedsim.problem.additions import Additions
 from eedsim.problem.assembly import Periods, asked_besides
 from eedsim.problem.audit import ScheduleAudit
 from eedsim.problem.constraint import Constraint
+from eedsim.problem.periods import curve_factors, horizon_of, units_of
 from eedsim.problem.problem import Problem
 from eedsim.problem.series import (
     checked_by_unit,
@@ -40,10 +41,7 @@ from eedsim.problem.series import (
     checked_load,
     checked_prices,
     checked_weights,
-    curve_factors,
-    horizon_of,
     in_periods,
-    units_of,
 )
 from eedsim.problem.timing import CASE_RECORDS, case_on, own_load, records_on
 
@@ -187,8 +185,11 @@ class ScheduleProblem(Problem):
         """The keyword arguments that build this problem from `problem`. Any after `hours` are those in use."""
         settings = {name: getattr(self, name) for name in ("load", "available", "storage", "commitment", "hours")}
         settings |= {name: series for name in _SETTINGS_IF_GIVEN if (series := getattr(self, name)) is not None}
-        settings |= {"unforeseen": True} if self.unforeseen else {}
-        return settings | ({"prices": dict(self._prices)} if self._has_own_prices else {}) | self._additions.in_use()
+        if self.unforeseen:
+            settings["unforeseen"] = True
+        if self._has_own_prices:
+            settings["prices"] = dict(self._prices)
+        return settings | self._additions.in_use()
 
     def with_case(self, case: Case) -> "ScheduleProblem":
         """Return the same model, series and stores on another case."""
@@ -214,9 +215,8 @@ class ScheduleProblem(Problem):
         self, dispatch: ArrayLike | HasDispatch, *, controls: Controls | None = None, period: int | None = None
     ) -> Case:
         """Return the case in one period, as `Problem.operating_point` gives it. Stores are negative loads."""
-        return self._operating_point(
-            self._one(dispatch, controls), check_integer("period", period, 0, self.periods - 1)
-        )
+        schedule = self._one(dispatch, controls)
+        return self._operating_point(schedule, check_integer("period", period, 0, self.periods - 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return quietly, (functools.partial(type(self), self.case, **self.settings, **self.options),)
@@ -234,7 +234,7 @@ class ScheduleProblem(Problem):
         return ", ".join([super()._model_in_words(), *["commitment"] * (self.commitment is not False), *stores])
 
     def _without_previous(self) -> Case:
-        """p_previous leads into the first period, and not to the case's own demand."""
+        """Return the case without p_previous, which leads into the first period and not to the case's own demand."""
         return self.case.replace(fleet=self.case.fleet.replace(p_previous=np.nan))
 
     def _ranges_at_own_demand(self, added: Additions) -> OperatingRanges:
@@ -251,12 +251,13 @@ class ScheduleProblem(Problem):
         available, minimum = (unstated if series is None else series for series in (self.available, self.minimum))
         peak = self._most_asked(horizon) + asked_besides(added, self.storage)
         if (unlimited := (fleet.p_max > HUGE_OUTPUT) | (fleet.p_min < -HUGE_OUTPUT)).any():
+            # A stand-in for a missing limit must also lie beyond every output that is stated for its unit.
             stated = abs(np.vstack([available, minimum, fleet.p_previous])[:, unlimited])
             peak += stated.max(axis=0, initial=0, where=stated <= HUGE_OUTPUT).sum()
         units = units_of(self.case, available, minimum, switched, peak)
-        commitment = (
-            None if self.commitment is False else Commitment(fleet, units, np.flatnonzero(switched), self.hours, given)
-        )
+        commitment = None
+        if self.commitment is not False:
+            commitment = Commitment(fleet, units, np.flatnonzero(switched), self.hours, given)
         above_mean = {
             curve: price - price.mean() for curve, price in self._prices.items() if isinstance(price, np.ndarray)
         }

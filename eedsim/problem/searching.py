@@ -40,6 +40,7 @@ class _SearchSpace:
 
 
 def search_space(problem: Problem) -> Problem:
+    """Return the problem with a `lower` and an `upper` that span a whole row of a search."""
     plain = (problem._system.layout.size,) == problem.lower.shape
     return problem if plain else cast(Problem, _SearchSpace(problem))
 
@@ -61,12 +62,13 @@ def require_no_relief(problem: Problem, search: str) -> None:
 def repair_shares_flows(problem: Problem) -> bool:
     """Return whether `repaired_and_evaluated` can stand in for the problem's own `repair` and `evaluate`."""
     own = [getattr(method, "__func__", None) for method in (problem.repair, problem.evaluate)]
-    if own == [Problem.repair, Problem.evaluate] and problem._fast is not None:
+    if own != [Problem.repair, Problem.evaluate]:
+        return False
+    if problem._fast is not None:
         return problem._fast.shares_work
-    plain = own == [Problem.repair, Problem.evaluate] and problem._compiled
-    if plain and problem.setpoints == "free":
+    if problem._compiled and problem.setpoints == "free":
         return _free_search(problem).kernel is not None
-    return plain and problem.losses == "ac" and len(problem._repair.groups) == 1
+    return problem._compiled and problem.losses == "ac" and len(problem._repair.groups) == 1
 
 
 def repaired_and_evaluated(problem: Problem, rows: Floats, *, slack_first: bool) -> tuple[Floats, Evaluation] | None:

@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 from eedsim._checks import abridged, check_choice, check_finite, check_flag, check_floats, check_number, read_only
 from eedsim._labels import aligned, labels_of, place_of
 from eedsim._times import Clock
-from eedsim._typing import Flags, Floats
-from eedsim.components import Horizon, Units, by_unit, operating_ranges, spread
+from eedsim._typing import Floats
+from eedsim.components import by_unit, spread
 from eedsim.errors import InputError
-from eedsim.model import ISOLATED, Case, Figure, Fleet, check_figure, power_of_regions, within_regions
+from eedsim.model import Case, Figure, check_figure
 from eedsim.problem.timing import sampling_of
 
 _WEIGHED = "cost", "output", "storage"
 
 
 def checked_load(case: Case, load: ArrayLike | None) -> Floats:
+    """Return MW of shape (periods,) or (periods, buses). With no load given, they are the case's own series."""
     if load is None and case.series is None:
         raise InputError(f"a schedule needs a load for each period, and case {case.name!r} has no series of its own")
     given: Any = case.series if load is None else load
@@ -90,15 +91,6 @@ def checked_weights(given: Any, periods: int) -> dict[str, Floats] | None:
     return weights
 
 
-def curve_factors(fleet: Fleet, cost_factors: Floats | None, horizon: Horizon) -> dict[str, Floats]:
-    """Return by curve what multiplies it, shape (periods, units), unless that is 1 throughout."""
-    factors = {} if cost_factors is None else {"cost": cost_factors}
-    for curve in fleet.curves:
-        if (weights := horizon.weights.get("cost" if curve == "cost" else "output")) is not None:
-            factors[curve] = factors.get(curve, np.ones(len(fleet))) * weights[:, np.newaxis]
-    return factors
-
-
 def checked_commitment(case: Case, given: Any, periods: int) -> bool | Floats:
     """Return True or False; or statuses of shape (periods, units), with NaN for one that is to be chosen."""
     if (_named_columns("commitment", given) is None and not hasattr(given, "__len__")) or isinstance(given, str):
@@ -154,55 +146,6 @@ def refuse_missing(name: str, given: Any) -> None:
         is_nullable = str(getattr(getattr(column, "dtype", None), "na_value", "")) == "<NA>"
         if is_nullable and hasattr(column, "idxmax") and 0 < column.isna().sum() < len(column):
             raise InputError(f"{name}[{label!r}] is missing at {column.isna().idxmax()}; allowed: a number")
-
-
-def units_of(case: Case, available: Floats, minimum: Floats, switched: Flags, peak: float) -> Units:
-    """Return the units of a schedule. One that has a series of availability, and is not switched, can give 0.
-
-    Args:
-        available, minimum: Shape (periods, units), with NaN for the fleet's own limit.
-        peak: The most MW that may be asked of them, which sizes a unit that has no limit.
-    """
-    fleet = within_regions(case.fleet, case.heat)
-    minimum = np.where(fleet.in_service, minimum, np.nan)
-    curtailable = ~np.isnan(available).all(axis=0) & ~switched
-    least = np.where(np.isnan(minimum), np.where(curtailable, np.minimum(fleet.p_min, 0), fleet.p_min), minimum)
-    most = np.fmin(available, fleet.p_max)
-    region = np.where((available == 0) | ~fleet.in_service, -np.inf, power_of_regions(fleet, case.heat)[0])
-    least = np.maximum(least, region)
-    for period, unit in np.argwhere(region > most)[:1]:
-        raise InputError(
-            f"available is {most[period, unit]:g} MW for unit {fleet.names[unit]} in period {period}; "
-            f"allowed: 0, or the {region[period, unit]:g} MW at which its region starts, or more"
-        )
-    for period, unit in np.argwhere(minimum > np.where(switched, fleet.p_max, most))[:1]:
-        raise InputError(
-            f"minimum is {minimum[period, unit]:g} MW for unit {fleet.names[unit]} in period {period}, "
-            f"above the {most[period, unit]:g} MW that it can give"
-        )
-    ranges = operating_ranges(fleet.replace(p_min=least.min(axis=0), p_previous=np.nan), lambda: peak)
-    lower = np.where(fleet.in_service, np.maximum(least, ranges.lower), 0)
-    present = fleet.in_service & ~((available == 0) & (lower >= 0))
-    return Units(case, ranges, read_only(lower), read_only(np.fmin(available, ranges.upper)), read_only(present))
-
-
-def horizon_of(case: Case, load: Floats, hours: float) -> Horizon:
-    """Return the horizon of a checked load. Each bus keeps the power factor that it has in the file."""
-    if case.network is None:
-        return Horizon(load, None, None, hours)
-    buses = case.network.buses
-    demand = load if load.ndim == 1 else (load * (buses.kind != ISOLATED)).sum(axis=1)
-    if load.ndim == 1 and not case.demand and load.any():
-        raise InputError(
-            "the network's loads sum to 0 MW, so a total cannot be spread over them: give one for each bus"
-        )
-    scale = np.tile(demand[:, np.newaxis] / (case.demand or np.inf), len(buses))
-    if load.ndim == 1:
-        scale += not case.demand  # loads that cancel stay as they are
-        return Horizon(demand, scale * buses.load_p, scale * buses.load_q, hours)
-    return Horizon(
-        demand, load, np.divide(load, buses.load_p, out=scale, where=buses.load_p != 0) * buses.load_q, hours
-    )
 
 
 def _is_by_name(given: Any) -> bool:

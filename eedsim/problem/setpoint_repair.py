@@ -5,7 +5,7 @@ import numpy as np
 from eedsim._typing import Flags, Floats
 from eedsim.grid import BALANCE_TOLERANCE, LIMIT_TOLERANCE, GridModel
 
-_CAPABILITY_PASSES = 3  # letting one bus go can take another past its own limit
+_CAPABILITY_PASSES = 3  # switching one bus to PQ can take another past its own limit
 
 
 def repaired_setpoints(
@@ -16,23 +16,28 @@ def repaired_setpoints(
     load_p: Floats | None = None,
     load_q: Floats | None = None,
 ) -> Floats:
-    """Within the box, under the case's loads or each row's own. A row whose load flow diverges keeps its set-points."""
+    """Return set-points within the box, under the case's loads or each row's own.
 
-    def let_go(rows: Flags, reactive: Floats | None) -> Floats:
+    A row whose load flow diverges keeps its set-points.
+    """
+
+    def switched(rows: Flags, reactive: Floats | None) -> Floats:
         own_p, own_q = (None if loads is None else loads[rows] for loads in (load_p, reactive))
-        return _let_go(grid, dispatch[rows], setpoints[rows], own_p, own_q)[0].clip(*box)
+        return _after_switching(grid, dispatch[rows], setpoints[rows], own_p, own_q)[0].clip(*box)
 
-    setpoints, magnitude = _let_go(grid, dispatch, setpoints, load_p, load_q)
+    setpoints, magnitude = _after_switching(grid, dispatch, setpoints, load_p, load_q)
     shift = _common_shift(grid, magnitude)
     setpoints[:, : _regulated(grid)] += shift[:, np.newaxis]
     setpoints = setpoints.clip(*box)
     if (moved := shift != 0).any():
-        setpoints[moved] = let_go(moved, load_q)
-    for _ in range(_CAPABILITY_PASSES * ("capability" in grid.limits)):
+        setpoints[moved] = switched(moved, load_q)
+    if "capability" not in grid.limits:
+        return setpoints
+    for _ in range(_CAPABILITY_PASSES):
         loaded, beyond = _loads_for_capability(grid, dispatch, setpoints, load_p, load_q)
         if not beyond.any():
             break
-        setpoints[beyond] = let_go(beyond, loaded)
+        setpoints[beyond] = switched(beyond, loaded)
     return setpoints
 
 
@@ -41,7 +46,7 @@ def _regulated(grid: GridModel) -> int:
     return len(grid.flow_solver.regulated)
 
 
-def _let_go(
+def _after_switching(
     grid: GridModel, dispatch: Floats, setpoints: Floats, load_p: Floats | None, load_q: Floats | None
 ) -> tuple[Floats, Floats]:
     """Return the set-points, with the voltage that a bus comes to if its units cannot hold it; and all voltages."""
@@ -66,9 +71,10 @@ def _common_shift(grid: GridModel, magnitude: Floats) -> Floats:
 def _loads_for_capability(
     grid: GridModel, dispatch: Floats, setpoints: Floats, load_p: Floats | None, load_q: Floats | None
 ) -> tuple[Floats, Flags]:
-    """Reactive loads under which a bus reaches its fixed limit just where it meets its capability; and the rows beyond.
+    """Return reactive loads that stand in for the capability curves, and which rows are beyond those curves.
 
-    The load flow knows only the fixed limits. Loading a bus with the gap between the two makes it let go at the other.
+    The load flow knows only a bus's fixed reactive limits. With the gap between those and the curves as a further load,
+    it switches the bus to PQ just where its units meet their curves.
     """
     solver = grid.flow_solver
     ranges = grid.reactive_ranges

@@ -30,7 +30,7 @@ def _require_capacity(system: System) -> None:
     short = demand > most + BALANCE_TOLERANCE
     over = (demand < least - BALANCE_TOLERANCE) & (system.grid.losses == "none")
     for period in np.flatnonzero(short | over)[:1]:
-        sources = "the units" + " and the stores" * (stores is not None)
+        sources = "the units" if stores is None else "the units and the stores"
         asked = f"{system.horizon.name_of(period)}: the demand of {demand[period]:.10g} MW"
         if short[period]:
             raise InfeasibleError(f"{asked} is above the capacity of {sources}, {most[period]:.10g} MW")
@@ -50,9 +50,8 @@ def _require_range(grid: GridModel, ranges: OperatingRanges, demand: float) -> N
         to_spare = sign * (total - demand)
         usual_loss = _USUAL_LOSS * abs(demand)
         if to_spare <= usual_loss:
-            loss = (
-                np.nan if grid.free or grid.devices else grid.loss(extreme[np.newaxis])[0]
-            )  # free set-points leave it open
+            is_open = grid.free or grid.devices  # the loss then depends on decisions besides the outputs
+            loss = np.nan if is_open else grid.loss(extreme[np.newaxis])[0]
             if np.isnan(loss) and (sign > 0 or -to_spare > usual_loss):
                 loss = 0.0
         if sign * (demand + loss - total) > BALANCE_TOLERANCE:

@@ -38,7 +38,8 @@ def records_on(clock: Clock, keyword: str, records: Iterable[_Record]) -> tuple[
             if every and field != "availability" and (field in record._labelled or isinstance(given, np.ndarray)):
                 sampling = "amount" if is_amount else sampling_of(field)
                 placed = clock.placed(f"{keyword}[{number}].{field}", given, sampling, every)
-                changes |= {} if placed is None else {field: np.asarray(placed)}
+                if placed is not None:
+                    changes[field] = np.asarray(placed)
         found.append(record.replace(**changes) if changes else record)
     return tuple(found)
 

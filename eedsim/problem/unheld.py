@@ -17,15 +17,16 @@ _MOST_VALUES = 2_000_000  # points times buses that are looked at; of a larger f
 
 
 def notify_of_unheld_limits(problem: Problem, dispatch: Floats, controls: Mapping[str, Floats]) -> None:
-    grid = parts_of(problem).grid
-    horizon = parts_of(problem).horizon
+    """Give a notice of the worst point's breaches of the file's voltage and reactive limits, if there are any."""
+    parts = parts_of(problem)
+    grid = parts.grid
     if grid.flow_solver is None or {"voltage", "reactive"} <= grid.limits.keys():
         return
-    outputs, load_p, load_q, setpoints, idle = parts_of(problem).layout.read(dispatch, controls).scenarios()
+    outputs, *conditions = parts.layout.read(dispatch, controls).scenarios()
     strict = grid.with_bus_limits()
     step = len(outputs) * len(grid.flow_solver.topology.live) // _MOST_VALUES + 1
     rows = np.arange(0, len(outputs), step)
-    own: list[Any] = [None if part is None else part[rows] for part in (load_p, load_q, setpoints, idle)]
+    own: list[Any] = [None if part is None else part[rows] for part in conditions]
     state = strict.state(outputs[rows], *own)
     violation = strict.violation(state)
     if violation is None or not violation.any():
@@ -36,14 +37,12 @@ def notify_of_unheld_limits(problem: Problem, dispatch: Floats, controls: Mappin
     counts = " and ".join(
         counted(kinds.count(kind), f"{kind} limit") for kind in ("voltage", "reactive") if kind in kinds
     )
-    which = "the dispatch breaks" if len(dispatch) == 1 else "the front's worst point breaks"
-    which = (
-        which
-        if dispatch.ndim == 2
-        else f"{horizon.name_of(rows[violation.argmax()] % len(horizon))}, the worst, breaks"
-    )
+    if parts.horizon.is_schedule:
+        which = f"{parts.horizon.name_of(rows[violation.argmax()] % len(parts.horizon))}, the worst,"
+    else:
+        which = "the dispatch" if len(dispatch) == 1 else "the front's worst point"
     notify(
-        f"{which} {counts} of the file that this model does not hold; the worst: {worst}. "
+        f"{which} breaks {counts} of the file that this model does not hold; the worst: {worst}. "
         'setpoints="free" (--setpoints free) holds them',
         UNHELD_LIMITS,
     )

@@ -54,25 +54,25 @@ def with_stand_ins_clear(problem: _Kind, optima_of: Callable[[_Kind], Optima]) -
     """
     if not may_pass_stand_ins(problem):
         return problem
-    first = _far(problem)
+    first = _stand_in(problem)
     earlier: tuple[_Kind, Optima] | None = None
     reach = 0.0
     while True:
         wider = problem._with_reach(reach)
-        far = _far(wider)
-        is_last = far >= max(HUGE_OUTPUT, first * _GROWTH**_FEWEST_STEPS)
-        reach = _GROWTH * far / 2
+        stand_in = _stand_in(wider)
+        is_last = stand_in >= max(HUGE_OUTPUT, first * _GROWTH**_FEWEST_STEPS)
+        reach = _GROWTH * stand_in / 2
         try:
             found = optima_of(wider)
         except InfeasibleError:
             if earlier is not None:
                 raise
-            if is_last or not far:  # the caller's own solve will say why
+            if is_last or not stand_in:  # the caller's own solve will say why
                 return problem._with_reach(0.0)
             continue
         outputs = found.outputs.reshape(-1, found.outputs.shape[-1])
         unlimited = wider._system.units.ranges.unlimited
-        near = (unlimited & (np.array([-outputs.min(axis=0), outputs.max(axis=0)]) > _CLEAR * far)).any(axis=0)
+        near = (unlimited & (np.array([-outputs.min(axis=0), outputs.max(axis=0)]) > _CLEAR * stand_in)).any(axis=0)
         if not near.any():
             return wider
         if earlier is not None:
@@ -83,17 +83,17 @@ def with_stand_ins_clear(problem: _Kind, optima_of: Callable[[_Kind], Optima]) -
             names = abridged([problem.case.fleet.names[unit] for unit in np.flatnonzero(near)])
             raise InputError(
                 f"the problem is unbounded: with no limit on the output of {names}, trading more still gains at "
-                f"{far:.0e} MW. Give each a p_min and a p_max, or hold the ratings of the lines between them"
+                f"{stand_in:.0e} MW. Give each a p_min and a p_max, or hold the ratings of the lines between them"
             )
         earlier = wider, found
 
 
 def with_room_for(problem: _Kind, megawatts: float) -> _Kind:
     """Return the problem with any stand-ins out of reach of so many more MW, which no solve then checks again."""
-    return problem._with_reach((problem._reach or 0) + megawatts) if _far(problem) else problem
+    return problem._with_reach((problem._reach or 0) + megawatts) if _stand_in(problem) else problem
 
 
-def _far(problem: Problem) -> float:
+def _stand_in(problem: Problem) -> float:
     """Return the MW of the stand-ins, or 0 if there are none."""
     ranges = problem._system.units.ranges
     return float(abs(np.array([ranges.lower, ranges.upper]))[ranges.unlimited].max(initial=0))
