@@ -1,4 +1,8 @@
-"""A Goal as the costs and bounds of a programme. Each objective's row holds f − t·direction, and is capped."""
+"""A Goal as the costs and bounds of a programme.
+
+Each objective f has a row that holds f − t·direction, and its cap bounds that row. The variable t shifts all the caps
+together along the goal's direction, and stays at 0 for a goal that has none.
+"""
 
 import numpy as np
 

@@ -27,6 +27,7 @@ _POLYNOMIAL_STEPS = 8  # of one above the second degree
 _HUGE_EXPONENT = 200.0  # beyond it a rising exponential is held level, so that sums stay finite
 _MOST_UNDECIDED = 64  # cells of one unit on which several fuels may be the cheapest, and that are still halved
 _HELD = 1e-9  # MW beyond its range in which the audit lets a fuel hold an output
+_FURTHER = 1.5 * _HELD  # MW by which one fuel must be further from an output than another, to be ruled out there
 _CHEAPER = 1e-11  # of a cost: more than rounding
 
 
@@ -50,37 +51,36 @@ class Cells:
     Attributes:
         mix: Shape (objectives, curves), as in ObjectiveSet.
         ends, table, curvature, first: As for CellCurves.
-        unit: Each cell's.
-        finite: Whether the curves are, so that there is a bound at all.
+        unit: Each cell's unit.
+        finite: Whether the curves are finite on every cell, so that there is a bound at all.
     """
 
     def __init__(self, problem: Problem) -> None:
         fleet = problem.case.fleet
-        objectives = parts_of(problem).objectives
-        ranges = parts_of(problem).ranges
+        parts = parts_of(problem)
+        objectives = parts.objectives
         options = fleet.fuel_options
         names = objectives.curves.names
-        deciding = {} if options is None else {"cost" if "cost" in fleet.curves else next(iter(fleet.curves)): 1.0}
-        deciding |= objectives.prices if deciding else {}
-        self._curves = CurveSet(
-            _with_expected_costs(fleet, parts_of(problem).system), list(dict.fromkeys([*names, *deciding]))
-        )
+        deciding: dict[str, float] = {}  # the weight of each curve in the choice of a fuel
+        if options is not None:
+            deciding = {"cost" if "cost" in fleet.curves else next(iter(fleet.curves)): 1.0} | objectives.prices
+        self._curves = CurveSet(_with_expected_costs(fleet, parts.system), list(dict.fromkeys([*names, *deciding])))
         self._merit = np.array([deciding.get(name, 0.0) for name in self._curves.names])
         self._terms = _laid_out(self._curves)
         self.mix = np.zeros((len(objectives.names), self._terms.shape[1]))
         self.mix[:, : len(names)] = objectives.mix
         ends = []
         tables = []
-        for unit, allowed in enumerate(ranges.by_unit):
+        for unit, allowed in enumerate(parts.ranges.by_unit):
             allowed = allowed + margin(allowed) * [-1, 1]
             if options is not None and fleet.in_service[unit] and len(own := np.flatnonzero(options.unit == unit)):
                 held = np.column_stack([options.p_min, options.p_max])[own]
-                found = self._by_fuel(allowed, len(fleet) + own, held)
+                cells, table = self._by_fuel(allowed, len(fleet) + own, held)
             else:
-                cut = _cut(allowed, self._knots(unit, allowed)[0])
-                found = cut, self._table(unit, cut)
-            ends.append(found[0])
-            tables.append(found[1])
+                cells = _cut(allowed, self._knots(unit, allowed)[0])
+                table = self._table(unit, cells)
+            ends.append(cells)
+            tables.append(table)
         self.ends = np.concatenate(ends)
         self.table = np.concatenate(tables)
         self.first: Integers = np.cumsum([0, *map(len, ends)], dtype=np.intp)
@@ -139,6 +139,7 @@ class Cells:
         return np.concatenate(knots), complete
 
     def _table(self, row: int, ends: Floats) -> Floats:
+        """Return the terms of one row of coefficients on these cells, shape (cells, curves, terms)."""
         table = np.tile(self._terms[row], (len(ends), 1, 1))
         for curve, points in enumerate(self._curves.breakpoints):
             if self._curves.coefficients[curve, row, -1]:
@@ -165,7 +166,7 @@ class Cells:
             tables = np.array([self._table(row, ends) for row in rows])
             away = np.maximum(low - ends, ends - high).clip(min=0)
             further = away[:, np.newaxis] - away  # by one fuel, another, cell and end
-            beaten = (further > 1.5 * _HELD).all(axis=-1)
+            beaten = (further > _FURTHER).all(axis=-1)
             if all(complete):
                 beaten |= (further >= 0).all(axis=-1) & self._dearer(tables, ends)
             possible = ~beaten.any(axis=1)
@@ -204,6 +205,7 @@ def _laid_out(curves: CurveSet) -> Floats:
     given = curves.coefficients.transpose(1, 0, 2)
     terms = np.zeros((len(given), max(given.shape[1], 1), max(given.shape[2], 3 - AMPLITUDE)))
     if given.size:
+        # The coefficients end with the valve points' amplitude and frequency, the exponential, and a flag for pieces.
         terms[..., :AMPLITUDE] = given[..., :-5]
         terms[..., EXP_SCALE:] = given[..., -3:-1]
         rippled = (given[..., -5] != 0) & (given[..., -4] != 0)
@@ -213,6 +215,7 @@ def _laid_out(curves: CurveSet) -> Floats:
 
 
 def _cut(ranges: Floats, knots: Floats) -> Floats:
+    """Return the cells into which the knots cut the ranges, shape (cells, 2)."""
     edges = np.unique(np.append(ranges, knots))
     ends = np.column_stack([edges[:-1], edges[1:]])
     return ends[((ranges[:, :1] <= ends[:, 0]) & (ends[:, 1] <= ranges[:, 1:])).any(axis=0)]

@@ -26,7 +26,7 @@ _NODES_OF_A_GUIDE = 100  # of branch and cut with the network's tangent, whose b
 _MOST_WITH_FLOWS = 4  # periods; with more, the network's rows make each node too slow, and the cuts alone stand for it
 _MOST_DRIFT = 0.5  # p.u. from its set-point, for a bus whose unit is off
 _USUAL_DRIFT = 0.02  # the same where no rows of the network say how far it goes
-_REACH = 3.0  # times the peak load: more than any unit's reactive power, and than any cut can be broken by
+_BIG_M = 3.0  # times the peak load: more than any unit's reactive power, and than any cut can be broken by
 
 
 class CommitmentMaster(FullSpace):
@@ -38,7 +38,7 @@ class CommitmentMaster(FullSpace):
 
     Attributes:
         ceiling: The most of the goal's first objective, in per unit, that is of interest.
-        most_nodes: Of branch and cut, or None.
+        most_nodes: The most nodes of branch and cut, or None for no limit.
         bound: What the last solve has shown no solution to be below.
         is_relaxation: Whether it holds every schedule but those that have been excluded.
         timed_out: Whether the last solve ran out of time.
@@ -49,7 +49,9 @@ class CommitmentMaster(FullSpace):
         grid = curves.parts.grid
         kron = grid.case.kron if grid.losses == "kron" else None
         without: list[type[Component]] = [] if kron is None else [Balance]
-        super().__init__(curves.straight_parts(), lazy_lines=True, without=without + [AcNetwork] * (not with_network))
+        if not with_network:
+            without.append(AcNetwork)
+        super().__init__(curves.straight_parts(), lazy_lines=True, without=without)
         f = self.formulation
         self._goal = goal
         self.is_relaxation = not with_network
@@ -60,7 +62,7 @@ class CommitmentMaster(FullSpace):
         self.bound = -np.inf
         self._known = set[bytes]()
         self._doubtful: list[Indices] = []
-        self._reach = _REACH * max(abs(f.horizon.demand).max() / f.base, 1)
+        self._big_m = _BIG_M * max(abs(f.horizon.demand).max() / f.base, 1)
         self._on = f.named["on"]
         importance = goal.weights.copy()
         importance[goal.capped] = 1
@@ -73,7 +75,8 @@ class CommitmentMaster(FullSpace):
         self.touch(np.zeros(f.output.shape))
         self._even_rows = self.programme.rows
         if with_network:
-            if by_cuts_alone := len(f.horizon) > _MOST_WITH_FLOWS:
+            by_cuts_alone = len(f.horizon) > _MOST_WITH_FLOWS
+            if by_cuts_alone:
                 entries, variables, _ = self.programme.tangent(self.programme.start()).linear()
                 f.leave_out(entries[np.isin(variables, state_of(f))], "the network's tangent")
             self._add_switching_of_voltages(_USUAL_DRIFT if by_cuts_alone else _MOST_DRIFT)
@@ -115,7 +118,8 @@ class CommitmentMaster(FullSpace):
             programme, self._needed_cuts, most_nodes=self.most_nodes, lean=True, even_rows=self._even_rows
         )
         if best is not None:
-            method.start_from(values := best.ravel().astype(np.float64))
+            values = best.ravel().astype(np.float64)
+            method.start_from(values)
             lead = lead and lead._replace(values=values)
         answer = method.solve(cost, lower, upper, gap, seconds, lead)
         self.timed_out = method.timed_out
@@ -142,8 +146,8 @@ class CommitmentMaster(FullSpace):
         if failed is not None:
             self._doubtful.append(rows)
             only_there = _add(self.programme, cuts)
-            self.programme.add_linear(only_there[:, np.newaxis], self._on, np.where(failed, self._reach, -self._reach))
-            self.programme.add_constant(only_there, -self._reach * failed.sum(axis=1))
+            self.programme.add_linear(only_there[:, np.newaxis], self._on, np.where(failed, self._big_m, -self._big_m))
+            self.programme.add_constant(only_there, -self._big_m * failed.sum(axis=1))
 
     def drop_doubtful_cuts(self) -> bool:
         """Let the cuts of failures hold only for their own statuses, and return whether any held for more."""
@@ -154,15 +158,15 @@ class CommitmentMaster(FullSpace):
         return bool(doubtful)
 
     def within(self, on: Flags, radius: Floats) -> Rows:
-        """Return that at most so many statuses differ from these in each period."""
+        """Return rows that let at most so many statuses differ from these in each period."""
         return self._differences(on, 0, radius, len(on))
 
     def including(self, on: Flags) -> Rows:
-        """Return that at least these units are on."""
+        """Return rows that keep at least these units on."""
         return Rows(1.0 * on.sum(axis=1), np.full(len(on), np.inf), self._on, on.astype(np.float64))
 
     def either(self, one: Flags, other: Flags) -> Rows:
-        """Return that each period has the first statuses or the second: each unit follows one that differs."""
+        """Return rows that give each period the first statuses or the second: all units follow one that differs."""
         step = other - 1.0 * one
         leading = np.arange(len(one))[:, np.newaxis], abs(step).argmax(axis=1, keepdims=True)
         follows = step * step[leading]
@@ -184,6 +188,7 @@ class CommitmentMaster(FullSpace):
         return Rows(least - on.sum(axis=1), most - on.sum(axis=1), self._on.reshape(count, -1), np.where(on, -1.0, 1.0))
 
     def _needed_cuts(self, x: Floats, near: float) -> Rows:
+        """Add and return the first kind of cut that x needs: of the lines, of the losses or of the curves."""
         for rows in self._broken(x, near):
             if len(rows.lower):
                 break
@@ -205,6 +210,7 @@ class CommitmentMaster(FullSpace):
         return Rows._make(part[is_new] for part in rows)
 
     def _add_ac_losses(self, with_network: bool) -> None:
+        """Add that each island is given at least its load and, beside the network's tangent, a further loss."""
         f = self.formulation
         topology = f.grid.topology
         assert topology is not None
@@ -220,7 +226,10 @@ class CommitmentMaster(FullSpace):
         self.is_relaxation &= bool((network.branches.resistance >= 0).all() and (network.buses.shunt_p >= 0).all())
 
     def _add_switching_of_voltages(self, drift: float) -> None:
-        """Add that a unit without reactive limits gives none while off, and holds a fixed set-point while on."""
+        """Tie the units' reactive power and voltages to their statuses.
+
+        A unit without reactive limits gives none while off, and any unit holds a fixed set-point while on.
+        """
         f = self.formulation
         topology = f.grid.topology
         assert topology is not None
@@ -231,7 +240,7 @@ class CommitmentMaster(FullSpace):
         unlimited = np.isinf(np.array(f.programme.bounds())[:, reactive]).any(axis=0)
         rows = f.programme.add_rows(-np.inf, np.where(unlimited, 0 * sides, np.inf))
         f.programme.add_linear(rows, reactive, sides)
-        f.programme.add_linear(rows, self._on, -self._reach)
+        f.programme.add_linear(rows, self._on, -self._big_m)
         if not f.grid.free:
             holds = topology.regulating[units]
             bus = topology.unit_bus[units[holds]]

@@ -4,7 +4,7 @@ The components state the dispatch. The engine holds the statuses itself, by chan
 variables and rows. Variables and rows are sorted by period, so that a window of periods is a range of them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from eedsim.components import (
     Units,
     line_cuts,
 )
+from eedsim.formulation.engine_model import ROW_NAMES, EngineModel, first_identical
 from eedsim.formulation.merit_order import MeritOrder
 from eedsim.formulation.relief import Relief
 from eedsim.formulation.supply_curves import SupplyCurves
@@ -40,45 +41,6 @@ _COVERS = (
     *(Units, Commitment, StartStopLimits, CostSeries, Ramps, Stores, Links, Shedding, Reserves, Steering),
     *(Balance, IslandBalance, DcNetwork, Security, OutputSums, Limits),
 )
-_ROW_NAMES = {
-    ("up", False): "ceiling_row",
-    ("down", False): "floor_row",
-    ("up", True): "rise_row",
-    ("down", True): "fall_row",
-}
-
-
-class EngineModel(NamedTuple):
-    """What the kernel reads, in per unit. The matrix has a column for each variable, and then one for each row.
-
-    Attributes:
-        lower, upper, period, of_units: By column. The last says whether it is a scheduled unit's own.
-        pieces, first_piece: The columns' costs: rows of an end, a slope and an intercept, and each column's first.
-        first_variable, first_row: Of each period, and then their numbers.
-        units, slots: The fields of the kernel's records: by unit, and by unit and period.
-        start_steps, offers, reserve: The periods off and the extra cost; whether each offer is down and whether it
-            shares the ramp; and each offer's variables.
-        most_pieces: That any unit's cost and reserves have in a period.
-        constant: The cost that no decision changes.
-    """
-
-    matrix: Any
-    lower: Floats
-    upper: Floats
-    period: Any
-    of_units: Flags
-    pieces: Floats
-    first_piece: Any
-    first_variable: Integers
-    first_row: Integers
-    periods: int
-    units: dict[str, Any]
-    slots: dict[str, Any]
-    start_steps: Floats
-    offers: Integers
-    reserve: Integers
-    most_pieces: int
-    constant: float
 
 
 def engine_covers(curves: SupplyCurves) -> bool:
@@ -114,6 +76,7 @@ class CommitmentModel:
         scheduled: The units that the engine plans: those that are switched, and any others with rows of their own.
         switched: The places of the first kind among those.
         lines: The source of the limits on flows, which `add_rows` takes in; None without any.
+        place: The position among the engine's variables of each of the formulation's.
         exclusions: Shape (2, pairs): the engine's variables of which only one may be above 0.
     """
 
@@ -158,7 +121,7 @@ class CommitmentModel:
 
     @property
     def statuses(self) -> int:
-        """How many there are to choose, and at least 1."""
+        """The number of statuses that are to be chosen, or 1 if there are none."""
         return max(int((~self._commitment.held_on & ~self._commitment.held_off).sum()), 1)
 
     def statuses_of(self, values: Floats) -> Flags:
@@ -172,12 +135,11 @@ class CommitmentModel:
         if self.lines is None:
             return False
         close = self.lines.new(values[self.place], 2 * near, slice(first, end))
-        if not (close.spare < -BROKEN).any():
+        broken = close.spare < -BROKEN
+        if not broken.any():
             return False
         if self._lasting_lines:
-            period, key = np.meshgrid(
-                np.arange(first, len(self.f.horizon)), np.unique(close.key[close.spare < -BROKEN])
-            )
+            period, key = np.meshgrid(np.arange(first, len(self.f.horizon)), np.unique(close.key[broken]))
             close = NearLimits(period.ravel(), key.ravel(), key.ravel(), np.zeros(key.size))
         self.lines.note(close)
         self.add_rows(self.lines.rows(close.scenario, close.key))
@@ -226,8 +188,8 @@ class CommitmentModel:
         pieces, first_piece, no_load = self._costs(weights)
         slots["no_load"] = no_load[:, self.scheduled].T
         offers, reserve, first_offer = self._offers()
-        of_units = np.zeros(size + len(kept) + 1, bool)
-        for own in (reserve, slots["output"], *(slots[name] for name in _ROW_NAMES.values())):
+        of_units = np.zeros(size + len(kept) + 1, bool)  # the last place takes the −1 of a slot that has no row
+        for own in (reserve, slots["output"], *(slots[name] for name in ROW_NAMES.values())):
             of_units[own] = True
         of_units = of_units[:-1]
         matrix = hstack([self._matrix[kept], -eye_array(len(kept), format="csr")], "csr")
@@ -254,7 +216,7 @@ class CommitmentModel:
             most_pieces=int(np.diff(self.unit_lines.first).max() + np.diff(first_offer).max() + 2),
             constant=weights @ self._constants[f.objectives] + np.delete(no_load, self.scheduled, 1).sum(),
         )
-        units["first_identical"] = _first_identical(model)
+        units["first_identical"] = first_identical(model)
         return model, kept
 
     def row(self, values: Floats, statuses: Flags) -> Floats:
@@ -288,6 +250,7 @@ class CommitmentModel:
         return np.vstack([straight, by_output.reshape(-1, 3)]), first_piece, np.broadcast_to(no_load, f.output.shape)
 
     def _slots(self, column: Integers) -> dict[str, Any]:
+        """Return the records by scheduled unit and period. `column` has each row's column in the engine's matrix."""
         f = self.f
         commitment = self._commitment
         held = np.ones(f.output.shape, np.intp)
@@ -300,10 +263,10 @@ class CommitmentModel:
             "output": self.place[f.output],
             "held": held,
             "forced_out": forced_out,
-            **{name: np.full(f.output.shape, -1) for name in _ROW_NAMES.values()},
+            **{name: np.full(f.output.shape, -1) for name in ROW_NAMES.values()},
         }
         for room in f.rooms:
-            slots[_ROW_NAMES[room.direction, room.ramped]][room.period, room.unit] = column[room.rows]
+            slots[ROW_NAMES[room.direction, room.ramped]][room.period, room.unit] = column[room.rows]
         return {name: values[:, self.scheduled].T for name, values in slots.items()}
 
     def _units(self, weights: Floats, slots: dict[str, Any]) -> tuple[dict[str, Any], Floats]:
@@ -357,39 +320,3 @@ class CommitmentModel:
             self.place[self.f.named["reserve"][:, order]].T,
             first,
         )
-
-
-def _first_identical(model: EngineModel) -> Integers:
-    """Return for each unit the first that is the same in all but its state, by random sums of what describes it."""
-    rng = np.random.default_rng(0)
-    units = model.units
-
-    def summed(values: Any) -> Floats:
-        finite = np.nan_to_num(np.asarray(values, np.float64), posinf=np.pi, neginf=-np.pi)
-        return (finite * rng.random(finite.shape[1:])).sum(axis=1)
-
-    def within(values: Floats, first: Integers, end: Integers) -> Floats:
-        return np.array([values[start:stop].sum() for start, stop in zip(first.tolist(), end.tolist(), strict=True)])
-
-    size = model.first_variable[-1]
-    by_piece = summed(model.pieces)
-    last_pieces = np.flatnonzero(np.isinf(model.pieces[:, 0]))
-    by_curve = np.add.reduceat(by_piece, np.append(0, last_pieces[:-1] + 1))
-    by_column = (rng.random(model.matrix.shape[0]) * ~model.of_units[size:]) @ model.matrix
-    by_column = summed(
-        np.column_stack([by_column, model.upper, by_curve[np.searchsorted(last_pieces, model.first_piece)]])
-    )
-    slots = model.slots
-    figures = [summed(slots[name]) for name in ("lower", "upper", "no_load", "held", "forced_out")]
-    figures += [summed(slots[name] >= 0) for name in _ROW_NAMES.values()] + [summed(by_column[slots["output"]])]
-    figures += [
-        units[name]
-        for name in units.keys() - {"previous", "was_on", "lasted", "must_stay"}
-        if not name.startswith(("first", "end"))
-    ]
-    figures.append(within(summed(model.start_steps) ** 2, units["first_step"], units["end_step"]))
-    if len(model.offers):
-        by_offer = summed(np.column_stack([by_column[model.reserve], model.offers]))
-        figures.append(within(by_offer**2, units["first_offer"], units["end_offer"]))
-    _, first, kind = np.unique(np.column_stack(figures), axis=0, return_index=True, return_inverse=True)
-    return first[kind.ravel()]

@@ -68,7 +68,9 @@ class Cuts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _ByScenario:
+    """A record whose arrays have one row a scenario."""
+
     def take(self, rows: Any) -> Self:
         """Return a copy with only these scenarios."""
         parts = (getattr(self, field.name) for field in fields(self))
@@ -76,7 +78,7 @@ class _Rows:
 
 
 @dataclass(frozen=True)
-class Conditions(_Rows):
+class Conditions(_ByScenario):
     """The limits and the loads, in MW and MVAr, with one row a scenario.
 
     Attributes:
@@ -101,13 +103,13 @@ class Conditions(_Rows):
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
-        """`lower` and `upper`, with just one row if both are broadcast from one."""
+        """The pair of `lower` and `upper`, with just one row if both are broadcast from one."""
         rows = slice(None if self.lower.strides[0] or self.upper.strides[0] else 1)
         return self.lower[rows], self.upper[rows]
 
 
 @dataclass(frozen=True)
-class Dispatches(_Rows):
+class Dispatches(_ByScenario):
     """The least-cost dispatches, in MW, with one row a scenario.
 
     Attributes:

@@ -47,7 +47,7 @@ class ConeFlows:
         self._rating = np.full(len(branches), np.inf)
         if f.grid.security == "ac":
             self._rating[f.grid.lines] = f.grid.ratings / f.base * (1 + LIMIT_TOLERANCE) + _FLOW_ERROR
-            highest = np.maximum(self._high[self._topology.from_bus], self._high[self._topology.to_bus])
+            highest = np.maximum(self._high[topology.from_bus], self._high[topology.to_bus])
             self._rating *= np.where(branches.current_rated & (highest > 0), highest, 1)
         impedance = branches.resistance + 1j * branches.reactance
         lines = np.flatnonzero(branches.in_service & (topology.from_bus != topology.to_bus))
@@ -72,9 +72,9 @@ class ConeFlows:
         lower = [self._low**2, -sent * current, -sent * current, 0 * current, -product, -product]
         upper = [self._high**2, sent * current, sent * current, current**2, product, product]
         self._variables = f.programme.add_variables(f.each_period(np.concatenate(lower)), np.concatenate(upper))
-        unit = identity(self._variables.shape[1], format="csr")
+        each_variable = identity(self._variables.shape[1], format="csr")
         starts = np.cumsum([0, *map(len, lower)])
-        w, p, q, squared, real, imaginary = (unit[start:stop] for start, stop in itertools.pairwise(starts))
+        w, p, q, squared, real, imaginary = (each_variable[slice(*span)] for span in itertools.pairwise(starts))
         self._w = w
         u = _times(abs(tap) ** -2, w[i])
         drop = _times(z.conj(), p + 1j * q)
@@ -97,6 +97,7 @@ class ConeFlows:
         self._add_cliques(cliques, np.hstack([[i, j], fill]), [across, real + 1j * imaginary])
 
     def apply(self, convex: Convex) -> None:
+        """Give the convex programme its cones, and the room that the audit leaves in the network's rows."""
         convex.cones = self._cones
         convex.matrices = self._matrices
         convex.rotated = self._cones[0], self._in_cones.reshape(-1, 3)
@@ -112,6 +113,7 @@ class ConeFlows:
 
     @property
     def assumes_voltages(self) -> bool:
+        """Whether some bus has no upper limit, so that HIGHEST_VOLTAGE stands in for one."""
         return bool((self._high == HIGHEST_VOLTAGE).any())
 
     def _voltage_ranges(self) -> tuple[Floats, Floats]:
@@ -126,7 +128,7 @@ class ConeFlows:
         )
 
     def _add(self, expressions: Any, lower: Any = -np.inf, upper: Any = np.inf) -> Indices:
-        """Rows of shape (periods, expressions)."""
+        """Add the expressions as rows, and return those in shape (periods, expressions)."""
         programme = self._f.programme
         entries = expressions.tocoo()
         rows = programme.add_rows(lower + self._f.each_period(np.zeros(expressions.shape[0])), upper)
@@ -134,7 +136,7 @@ class ConeFlows:
         return rows
 
     def _add_cones(self, parts: list[Any]) -> Indices:
-        """Returns each one's first row."""
+        """Add cones in which the first part bounds the norm of the others, and return each cone's first row."""
         rows = np.stack([self._add(part) for part in parts], axis=-1)
         self._cones.append(rows.reshape(-1, len(parts)))
         return rows[..., 0]
@@ -142,7 +144,7 @@ class ConeFlows:
     def _add_balances(self, at_start: Any, at_end: Any) -> None:
         f = self._f
         topology = self._topology
-        network = self._topology.network
+        network = topology.network
         assert f.horizon.load_p is not None
         assert f.horizon.load_q is not None
         shunt = (network.buses.shunt_p + 1j * network.buses.shunt_q) / f.base
@@ -223,9 +225,8 @@ class ConeFlows:
         along = _times(np.exp(-0.5j * (least + most)), between).real
         for corner, sign in ((high, -1), (low, 1)):
             sides = [_times(corner[1 - end] * cosine / sums[end], self._w[ends[end]]) for end in range(2)]
-            self._add(
-                along - sides[0] - sides[1], lower=sign * corner.prod(axis=0) * cosine * spread / sums.prod(axis=0)
-            )
+            floor = sign * corner.prod(axis=0) * cosine * spread / sums.prod(axis=0)
+            self._add(along - sides[0] - sides[1], lower=floor)
 
     def _add_cliques(self, cliques: list[list[int]], pairs: Integers, entries: list[Any]) -> None:
         """Hold each clique's Hermitian W positive semidefinite, as the real [[Re W, −Im W], [Im W, Re W]]."""
@@ -246,6 +247,7 @@ class ConeFlows:
 
 
 def _times(factors: Any, expressions: Any) -> Any:
+    """Return each expression times its own factor."""
     return expressions.multiply(1.0 * factors[:, np.newaxis]).tocsr()
 
 

@@ -44,6 +44,7 @@ class CurveTangents:
         weights = np.vstack([np.broadcast_to(own, (len(own), periods, *own.shape[2:])) for _, own in sums])
         importance = np.append(importance, np.ones(len(rows) - len(importance)))
 
+        # A sum in which a unit is more than a parabola gets a variable of its own for it. The others share its square.
         apart = ((weights != 0) & beyond_parabola).any(axis=2)
         by_square = np.einsum("stcu,cu->stu", weights, higher[..., :1].sum(axis=2)) * f.base**2 * ~apart
         price = np.einsum("s,stu->tu", importance, abs(by_square)) + in_losses
@@ -67,6 +68,7 @@ class CurveTangents:
         self._output = f.output[self._period, self._unit]
         self._low = f.system.units.lower[self._period, self._unit]
         self._high = np.maximum(f.system.units.upper[self._period, self._unit], self._low)
+        # The squares that a solver could gain by raising, and that so need a chord.
         self._rewarded = len(unit) + np.flatnonzero(((by_square < 0).any(axis=0) | (in_losses > 0))[squared])
 
     def __len__(self) -> int:
@@ -79,7 +81,8 @@ class CurveTangents:
         steps = np.ceil(np.sqrt(abs(rise) * self._price / (8 * tolerance))).clip(1, _MOST_AT_FIRST - 1)
         chosen, step = (np.arange(_MOST_AT_FIRST) <= steps[:, np.newaxis]).nonzero()
         tangents = self._tangents(chosen, self._low[chosen] + (self._high - self._low)[chosen] * step / steps[chosen])
-        low, high = self._low[self._rewarded] / self._f.base, self._high[self._rewarded] / self._f.base
+        low = self._low[self._rewarded] / self._f.base
+        high = self._high[self._rewarded] / self._f.base
         return [tangents, self._rows(self._rewarded, (low + high) / self._f.base, -low * high, -1)]
 
     def touching(self, outputs: Floats) -> Rows:

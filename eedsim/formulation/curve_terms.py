@@ -11,7 +11,7 @@ import numpy as np
 
 from eedsim._typing import Floats, Integers
 from eedsim.components import CurveSum, Formulation
-from eedsim.formulation.segments import AMPLITUDE, EXP_SCALE
+from eedsim.formulation.segments import AMPLITUDE, EXP_SCALE, is_curved
 from eedsim.formulation.supply_curves import SupplyCurves
 from eedsim.solvers import Indices
 
@@ -62,9 +62,8 @@ class ConvexCurves:
         owner = self._segments.unit[self._of_cut]
         output = self._output[:, self._cut]
         low, high = ends = self._segments.ends[:, self._of_cut]
-        length = (
-            f.running()[:, self._units[owner]] * (f.ceiling()[:, self._units[owner]].clip(low, high) - low) / f.base
-        )
+        units = self._units[owner]
+        length = f.running()[:, units] * (f.ceiling()[:, units].clip(low, high) - low) / f.base
         pieces = programme.add_variables(0, length, length / 2)
         link = programme.add_rows(f.each_period(self._start / f.base), self._start / f.base)
         programme.add_linear(link, output)
@@ -74,9 +73,9 @@ class ConvexCurves:
         if "on" in f.named:  # δ ≤ length·u is implied, but makes the relaxation far tighter
             within = programme.add_rows(-np.inf, length)
             programme.add_linear(within, pieces)
-            f.add_while_off(within, self._units[owner], length)
+            f.add_while_off(within, units, length)
             if f.system.start_limits is not None:
-                f.system.start_limits.tighten_pieces(f, within, self._units[owner], ends)
+                f.system.start_limits.tighten_pieces(f, within, units, ends)
         return pieces
 
     def _add(self, curve_sum: CurveSum) -> None:
@@ -96,8 +95,7 @@ class ConvexCurves:
         smooth[..., :2] = 0
         if f.system.commitment is not None:
             f.add_while_off(rows, self._units, -at_zero - np.einsum("stcu,cu->stu", weights, smooth[..., EXP_SCALE]))
-        curved = smooth[..., 2:AMPLITUDE].any(axis=2) | (smooth[..., EXP_SCALE] != 0)
-        which, curve, unit = (weights.any(axis=1) & curved).nonzero()
+        which, curve, unit = (weights.any(axis=1) & is_curved(smooth)).nonzero()
         if not len(unit):
             return
         table = np.tile(smooth[curve, unit], (len(f.horizon), 1))
@@ -133,9 +131,8 @@ class ChosenSegments:
         """Take these segments, shape (periods, units that move), and narrow the programme's bounds to them."""
         output = self._output
         self._take(chosen.ravel())
-        lower[output], upper[output] = (self._curves.segments.ends[:, chosen] / self._base).clip(
-            lower[output], upper[output]
-        )
+        ends = self._curves.segments.ends[:, chosen] / self._base
+        lower[output], upper[output] = ends.clip(lower[output], upper[output])
 
     def _take(self, segments: Integers) -> None:
         for curve, table in self._tables:

@@ -15,7 +15,7 @@ _FIRST = np.linspace(0, 1, 9)  # of the way from the least W to the greatest: th
 
 
 class HeatCuts:
-    """`square` has the variables of the outputs' squares."""
+    """The tangents of the terms in heat. `square` has the variables of the outputs' squares."""
 
     def __init__(self, f: Formulation, heat: Cogeneration, square: Indices) -> None:
         terms = heat.curved
@@ -42,6 +42,7 @@ class HeatCuts:
         return Rows(*(part[used] for part in rows))
 
     def _tangents(self, w: Floats) -> Rows:
+        """Return the rows that are exact where W is w."""
         slope = 2 * self._square * w
         columns = np.broadcast_arrays(-1.0, slope, slope * self._ratio, -self._square * self._ratio**2)
         upper = (self._square * w**2).ravel()

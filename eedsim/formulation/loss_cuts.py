@@ -26,7 +26,7 @@ def balance_tolerance(f: Formulation) -> float:
 
 
 class LossCuts:
-    """`square` has the variables of the outputs' squares."""
+    """The two rows of each period's balance. `square` has the variables of the outputs' squares."""
 
     def __init__(self, f: Formulation, kron: Kron, square: Indices) -> None:
         self._f = f
@@ -43,7 +43,7 @@ class LossCuts:
     def at(self, x: Floats, broken: float) -> Rows:
         """Return the rows that are exact at x's outputs, and that it breaks by more than so much."""
         f = self._f
-        p = x[self._f.output]
+        p = x[f.output]
         sources = self._signs.shape[1]
         slope = 2 * p @ self._matrix + self._kron.linear
         loss = ((slope + self._kron.linear) / 2 * p).sum(axis=1) + self._kron.const / f.base

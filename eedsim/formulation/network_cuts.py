@@ -65,7 +65,8 @@ def network_point(space: FullSpace, goal: Goal, answer: Answer | None) -> Networ
         balances = np.flatnonzero((period_of_row >= 0) & (lower == upper))
         lack = programme.add_variables(np.zeros((len(balances), 2)), np.inf)
         programme.add_linear(balances[:, np.newaxis], lack, [1, -1])
-        if (answer := _least_missing(space, goal, lack)) is None:
+        answer = _least_missing(space, goal, lack)
+        if answer is None:
             return None
         missing += np.bincount(period_of_row[balances], abs(np.diff(answer.x[lack]))[:, 0], len(state))
     rows, variables, values = programme.tangent(answer.x).linear()

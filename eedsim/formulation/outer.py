@@ -65,11 +65,11 @@ class OuterProgramme:
         mix: Shape (objectives, curves), over each objective's scale.
         low, high: Each unit's range in each period, in MW.
         mixed: Whether each unit is a mixture. The others have straight curves, and need no columns.
-        output, on, square: Those variables; the squares only under Kron losses or with heat.
-        ramp_rows, heat_rows: Those rows; of the heat with its cuts so far.
+        output, on, square: The variables of the outputs, the statuses and, under Kron losses or with heat, the squares.
+        ramp_rows, heat_rows: The rows of the ramps, and those of the heat with its cuts so far.
         cuts: For a single period with no other sources, the rows so far that are in the outputs alone.
         left_out: The names of the limits that it does not hold, which can only lower a bound.
-        uncovered: Those of the components with which it proves nothing: it covers linear rows and constant curves.
+        uncovered: The names of the components with which it proves nothing. It covers linear rows and constant curves.
     """
 
     def __init__(self, curves: SupplyCurves, cells: Cells, *, semidefinite: bool = False) -> None:
@@ -79,14 +79,14 @@ class OuterProgramme:
         self.mix = cells.mix / f.scale[:, np.newaxis]
         self.base = f.base
         system = f.system
-        self.low, self.high = system.lower - margin(system.lower), system.upper + margin(system.upper)
+        self.low = system.lower - margin(system.lower)
+        self.high = system.upper + margin(system.upper)
         self._largest = np.maximum(abs(self.low), abs(self.high)) / f.base
         kron = f.case.kron if f.grid.losses == "kron" else None
-        for component in system:  # the AC network and Kron losses have convex forms of their own
+        for component in system:
             in_cells = isinstance(component, ExpectedCosts) and component.steady
-            if not (
-                in_cells or isinstance(component, AcNetwork) or (isinstance(component, Balance) and kron is not None)
-            ):
+            has_own_form = isinstance(component, AcNetwork) or (isinstance(component, Balance) and kron is not None)
+            if not (in_cells or has_own_form):
                 f.add(component)
         for rows, _ in f.limited_curves:
             f.leave_out(rows, "limits on curves")
@@ -102,14 +102,18 @@ class OuterProgramme:
         f.add_unit_terms(f.curve_sums()[:1])
         of_heat = np.isin(f.programme.exclusions()[0], () if heat is None else f.variables_of[heat])
         self.has_exclusions = not of_heat.all()
-        self.left_out += ["the notches in the regions of heat"] * bool(of_heat.any())
+        if of_heat.any():
+            self.left_out.append("the notches in the regions of heat")
         self.output = f.output
         self.on = f.named.get("on", f.output[:, :0])
         ramps = system.find(Ramps)
         self.ramp_rows: Indices = np.empty(0, np.intc) if ramps is None else f.rows_of[ramps]
         self.square = f.programme.add_variables(0, self._largest**2) if kron is not None or curved else None
         self._add_mixtures()
-        self._add_other_objectives()
+        if curves.loss is not None:
+            self._add_loss(curves.loss)
+        if f.wants_security_index:
+            self._add_security_index()
         self.flows = None
         if (network := system.find(AcNetwork)) is not None and f.grid.topology is not None:
             self.flows = ConeFlows(f, f.grid.topology, semidefinite)
@@ -203,13 +207,13 @@ class OuterProgramme:
 
         used = self.mixed[unit]
         column = np.arange(used.sum()) if column is None else np.unique(column[used], return_inverse=True)[1]
-        powers = (x[used] / self.base) ** np.arange(len(self._links))[:, np.newaxis]
+        powers = (x[used] / self.base) ** np.arange(len(self._mixture_rows))[:, np.newaxis]
         if squares is not None:
             powers[2:] = squares[used] / self.base**2
-        links = self._links[:, period[used], (self.mixed.cumsum() - 1)[unit[used]]]
+        links = self._mixture_rows[:, period[used], (self.mixed.cumsum() - 1)[unit[used]]]
         rows = np.vstack([links, np.tile(self._f.objectives[:, np.newaxis], len(column))])
         entries = np.vstack([powers, self.mix @ values[used].T / self.base])
-        shape = self._links.max(initial=len(self.mix)) + 1, column.max(initial=-1) + 1
+        shape = self._mixture_rows.max(initial=len(self.mix)) + 1, column.max(initial=-1) + 1
         matrix = csr_array((entries.ravel(), (rows.ravel(), np.tile(column, len(rows)))), shape)
         matrix.eliminate_zeros()
         return matrix
@@ -218,7 +222,7 @@ class OuterProgramme:
         """Return the inequality that any multipliers prove."""
         y = y.copy()
         commitment = self._f.system.commitment
-        y[self._links] = 0
+        y[self._mixture_rows] = 0
         slopes, constant = self.convex.inequality(y, weights)
         linear = slopes[self.output]
         square = np.zeros(self.output.shape)
@@ -250,9 +254,11 @@ class OuterProgramme:
         if (cascade := f.system.find(Cascade)) is None or cascade.linear:
             return None
         self.uncovered.remove(cascade.name)
-        self.uncovered += ["reservoirs whose power is not concave"] * (not cascade.concave)
-        f.leave_out(f.named["hydro rows"], "that a reservoir's plant gives no less than its water yields")
-        self.left_out.append(f.left_out[-1][0])
+        if not cascade.concave:
+            self.uncovered.append("reservoirs whose power is not concave")
+        limit = "that a reservoir's plant gives no less than its water yields"
+        f.leave_out(f.named["hydro rows"], limit)
+        self.left_out.append(limit)
         return ReservoirCuts(f, cascade)
 
     def _add_heat_rows(self, rows: Rows) -> bool:
@@ -285,17 +291,18 @@ class OuterProgramme:
         return Rows(lower, upper, self.output.repeat(len(rows), 0), convex.matrix[rows][:, self.output[0]].toarray())
 
     def _of_ties(self, ties: TieCuts, sets: slice) -> Rows:
+        """Return the limits of some sets of islands as rows in the outputs."""
         lower = (ties.least - ties.room)[sets] / self.base
         upper = np.where(ties.members.all(axis=1), ties.most + ties.room, np.inf)[sets] / self.base
-        return Rows(
-            lower, upper, self.output.repeat(len(lower), 0), ties.members[sets][:, ties.island].astype(np.float64)
-        )
+        in_set = ties.members[sets][:, ties.island].astype(np.float64)
+        return Rows(lower, upper, self.output.repeat(len(lower), 0), in_set)
 
     def _add_mixtures(self) -> None:
+        """Add the rows that tie each mixed unit to its shares θ, and the straight curves of the other units."""
         f = self._f
         cells = self.cells
-        programme = self._f.programme
-        commitment = self._f.system.commitment
+        programme = f.programme
+        commitment = f.system.commitment
         table = cells.table[cells.first[:-1]]
         switched = np.zeros(f.output.shape[1], bool)
         switched[[] if commitment is None else commitment.units] = True
@@ -307,43 +314,44 @@ class OuterProgramme:
         out = (~f.system.units.present).sum(axis=0) * ~switched  # the periods in which a unit burns nothing
         if f.system.curves.names:
             at_zero = f.system.curves.by_unit(np.zeros((1, len(out))))[0]
-            programme.add_constant(
-                f.objectives, -self.mix[:, : len(at_zero)] @ at_zero[:, out > 0] @ out[out > 0] / f.base
-            )
+            not_burnt = self.mix[:, : len(at_zero)] @ at_zero[:, out > 0] @ out[out > 0]
+            programme.add_constant(f.objectives, -not_burnt / f.base)
         totals = np.zeros((2 if self.square is None else 3, *f.output[:, self.mixed].shape))
         totals[0] = ~switched[self.mixed]
-        self._links = programme.add_rows(totals, totals)
-        programme.add_linear(self._links[1], f.output[:, self.mixed], -1)
+        self._mixture_rows = programme.add_rows(totals, totals)
+        programme.add_linear(self._mixture_rows[1], f.output[:, self.mixed], -1)
         if self.square is not None:
-            programme.add_linear(self._links[2], self.square, -1)
+            programme.add_linear(self._mixture_rows[2], self.square, -1)
         if commitment is not None:
-            programme.add_linear(self._links[0][:, switched[self.mixed]], f.named["on"], -1)
+            programme.add_linear(self._mixture_rows[0][:, switched[self.mixed]], f.named["on"], -1)
 
-    def _add_other_objectives(self) -> None:
+    def _add_loss(self, objective: int) -> None:
+        """Add the loss, less the imbalance that the audit lets pass."""
         f = self._f
-        programme = self._f.programme
-        grid = self._f.grid
-        if (objective := self._curves.loss) is not None:
-            add_loss_objective(f, objective)
-            programme.add_constant(
-                f.objectives[objective], -len(f.horizon) * BALANCE_TOLERANCE / f.scale[objective] / f.base
-            )
-        if not f.wants_security_index or grid.ggdf is None:
+        add_loss_objective(f, objective)
+        imbalance = len(f.horizon) * BALANCE_TOLERANCE
+        f.programme.add_constant(f.objectives[objective], -imbalance / f.scale[objective] / f.base)
+
+    def _add_security_index(self) -> None:
+        """Add the index under GGDF, with a variable for each line that is at least the size of its loading."""
+        f = self._f
+        programme = f.programme
+        grid = f.grid
+        if grid.ggdf is None or len(grid.lines) * f.output.size > _MOST_INDEX_FACTORS:
             return
-        if len(grid.lines) * f.output.size <= _MOST_INDEX_FACTORS:
-            by_loads = grid.ggdf._flows(np.zeros(f.output.shape), f.horizon.load_p) / grid.ratings
-            most = abs(by_loads)
-            rows = programme.add_rows(-np.inf, [-by_loads, by_loads])
-            sides = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
-            for source in f.injections:
-                by_line = grid.ggdf._at(source.buses).T * f.base / grid.ratings[:, np.newaxis]
-                factors = source.factors[:, np.newaxis] * by_line
-                programme.add_linear(rows[..., np.newaxis], source.variables[:, np.newaxis], sides * factors)
-                largest = abs(np.array(programme.bounds())[:, source.variables]).max(axis=0)
-                most = most + (largest[:, np.newaxis] * abs(factors)).sum(axis=2)
-            index = programme.add_variables(0, most)
-            programme.add_linear(rows, index, -1)
-            f.add_to_security_index(index)
+        by_loads = grid.ggdf._flows(np.zeros(f.output.shape), f.horizon.load_p) / grid.ratings
+        most = abs(by_loads)
+        rows = programme.add_rows(-np.inf, [-by_loads, by_loads])
+        sides = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
+        for source in f.injections:
+            by_line = grid.ggdf._at(source.buses).T * f.base / grid.ratings[:, np.newaxis]
+            factors = source.factors[:, np.newaxis] * by_line
+            programme.add_linear(rows[..., np.newaxis], source.variables[:, np.newaxis], sides * factors)
+            largest = abs(np.array(programme.bounds())[:, source.variables]).max(axis=0)
+            most = most + (largest[:, np.newaxis] * abs(factors)).sum(axis=2)
+        index = programme.add_variables(0, most)
+        programme.add_linear(rows, index, -1)
+        f.add_to_security_index(index)
 
     def _add_lines(self, x: Floats, near: float) -> bool:
         """Add the line limits that x leaves less than this share of their range, and return whether there are any."""

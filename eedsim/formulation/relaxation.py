@@ -71,6 +71,7 @@ class Relaxation:
         return x[named["voltage"][0]] * np.exp(1j * x[named["angle"][0]]) if "voltage" in named else None
 
     def largest_breach(self, x: Floats) -> float:
+        """Return the most by which any relaxed row is broken, in that row's own scale."""
         return max((abs(np.diff(x[breaches])).max(initial=0) for breaches, *_ in self._priced), default=0.0)
 
     def missing_power(self, x: Floats) -> dict[str, tuple[Floats, str]]:

@@ -13,6 +13,8 @@ from eedsim.solvers import Rows
 
 
 class ReservoirCuts:
+    """The tangents of the plants' power, one for each plant and period."""
+
     def __init__(self, f: Formulation, cascade: Cascade) -> None:
         self._cascade = cascade
         self._base = f.base
@@ -28,12 +30,13 @@ class ReservoirCuts:
         _, volume, discharge = np.moveaxis(x[self._variables], -1, 0) * self._size
         rows = self._tangents(volume, discharge)
         excess = (rows.coefficients * x[rows.variables]).sum(axis=1) - rows.upper
-        return Rows(*(part[excess * self._base * len(excess) > broken] for part in rows))
+        used = excess * self._base * len(excess) > broken
+        return Rows(*(part[used] for part in rows))
 
     def _tangents(self, volume: Floats, discharge: Floats) -> Rows:
-        vv, qq, vq, v, q, _ = self._cascade.coefficients
-        by_volume = 2 * vv * volume + vq * discharge + v
-        by_discharge = 2 * qq * discharge + vq * volume + q
+        c1, c2, c3, c4, c5, _ = self._cascade.coefficients
+        by_volume = 2 * c1 * volume + c3 * discharge + c4
+        by_discharge = 2 * c2 * discharge + c3 * volume + c5
         upper = (self._cascade.power_at(volume, discharge) - by_volume * volume - by_discharge * discharge).ravel()
         per_unit = self._cascade.per_megawatt
         coefficients = np.stack(np.broadcast_arrays(1.0, -by_volume * per_unit, -by_discharge * per_unit), axis=-1)

@@ -16,9 +16,15 @@ from eedsim.problem import CurveSet, ObjectiveSet
 _MOST_VALVE_POINTS = 200  # of one unit; a finer ripple gets no knots, and no part in the table
 _SAMPLES = 65  # of a segment, in the search for negative curvature
 _FUEL_SAMPLES = 513  # between two ends of fuels' ranges, in the search for a change of the cheapest
+_FINER_SAMPLES = 33  # in each round that then narrows such a change down
 _CLOSE = 1e-9  # MW; knots nearer than this are one
 _OPEN_END = 1e-7  # MW by which a fuel's segment stops short of an output at which another is burnt
 AMPLITUDE, FREQUENCY, ORIGIN, EXP_SCALE, EXP_RATE = range(-5, 0)  # the table's last columns
+
+
+def is_curved(table: Floats) -> Flags:
+    """Return whether each row of a table has a term besides a straight line and a ripple."""
+    return table[..., 2:AMPLITUDE].any(axis=-1) | (table[..., EXP_SCALE] != 0)
 
 
 class Segments:
@@ -100,15 +106,15 @@ class Segments:
 
     def concavity(self) -> Floats:
         """Return about how far each unit's objectives can lie above their convex hulls, shape (objectives, units)."""
-        if self.quadratic and not any(
-            map(np.count_nonzero, (self.ripple, self._fall, self.mix @ self.table[..., 2] < 0))
-        ):
+        concave_parts = self.ripple, self._fall, self.mix @ self.table[..., 2] < 0
+        if self.quadratic and not any(map(np.count_nonzero, concave_parts)):
             return np.zeros((len(self.mix), len(self.first)))
         every = np.arange(len(self))
         start, end = self.ends
-        shares = np.linspace(
-            0, 1, _SAMPLES if self.table.shape[2] > 8 or self.table[..., EXP_SCALE].any(axis=1).sum() > 1 else 2
-        )
+        # The curvature of a parabola with one exponential is monotone, and so is least at an end.
+        beyond_parabola = self.table[..., :AMPLITUDE].shape[2] > 3
+        is_sampled = beyond_parabola or self.table[..., EXP_SCALE].any(axis=1).sum() > 1
+        shares = np.linspace(0, 1, _SAMPLES if is_sampled else 2)
         least = np.min([self.at(every, start + share * (end - start))[2] for share in shares], axis=0)
         width = np.maximum.reduceat(end, self.first) - start[self.first]
         depth = np.maximum.reduceat(np.maximum(-least, 0), self.first, axis=1) * width**2 / 8
@@ -202,7 +208,7 @@ def _by_fuel(
         for change in np.flatnonzero(np.diff(rows)).tolist():
             low, high = outputs[change : change + 2]
             while high - low > 2 * _OPEN_END:
-                between = np.linspace(low, high, 33)
+                between = np.linspace(low, high, _FINER_SAMPLES)
                 place = int(np.argmax(burnt(unit, between) != rows[change]))
                 low, high = between[place - 1 : place + 1]
             found.append((number, rows[change], start, low))

@@ -33,10 +33,12 @@ class TieCuts:
         need = balance.need(system.horizon.load_p)[0]
         count = len(need)
         self.island: Integers = balance.island[balance.topology.unit_bus]
-        alone = np.eye(count, dtype=bool)
-        self.members: Flags = np.vstack([np.ones(count, bool), alone, ~alone])
         if count <= _FEW_ISLANDS:
-            self.members = np.arange(2**count - 1, 0, -1)[:, np.newaxis] >> np.arange(count) & 1 > 0
+            sets = np.arange(2**count - 1, 0, -1)[:, np.newaxis]  # with a bit for each island
+            self.members: Flags = ((sets >> np.arange(count)) & 1) == 1
+        else:
+            alone = np.eye(count, dtype=bool)
+            self.members = np.vstack([np.ones(count, bool), alone, ~alone])
         self.least: Floats = self.members @ need
         self.most = float(need.sum())
         self.room = 2 * count * BALANCE_TOLERANCE

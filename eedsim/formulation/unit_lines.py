@@ -3,7 +3,7 @@
 import numpy as np
 
 from eedsim._typing import Floats, Integers
-from eedsim.formulation.segments import AMPLITUDE, EXP_SCALE
+from eedsim.formulation.segments import is_curved
 from eedsim.formulation.supply_curves import SupplyCurves
 
 _TANGENTS = 16  # to a curved segment; a parabola is at most 1/900 of its rise above them
@@ -21,7 +21,7 @@ class UnitLines:
 
     def __init__(self, curves: SupplyCurves) -> None:
         segments = curves.segments
-        curved = (segments.table[..., 2:AMPLITUDE].any(axis=2) | (segments.table[..., EXP_SCALE] != 0)).any(axis=0)
+        curved = is_curved(segments.table).any(axis=0)
         self.exact = not curved.any()
         counts = np.where(curved, _TANGENTS, 1)
         segment = np.repeat(np.arange(len(segments)), counts)
@@ -41,18 +41,17 @@ class UnitLines:
         self._intercept = np.hstack([value - slope * touching, constant])[:, order]
         self._slope = np.hstack([slope, 0 * constant])[:, order]
         # Each line gives way to the next somewhere in this range.
-        self._changeover = np.hstack([[touching, np.minimum(touching + step, high)], np.zeros((2, len(fixed)))])[
-            :, order
-        ]
+        changeover = np.hstack([[touching, np.minimum(touching + step, high)], np.zeros((2, len(fixed)))])
+        self._changeover = changeover[:, order]
 
     def weighted(self, weights: Floats) -> Floats:
         """Return the lines of a sum of curves, from weights of shape (periods, curves, units).
 
         The result has shape (3, periods, lines): the MW up to which each holds, its slope and its intercept.
         """
-        slope, intercept = (
-            np.einsum("tcl,cl->tl", weights[..., self.unit], own) for own in (self._slope, self._intercept)
-        )
+        by_line = weights[..., self.unit]
+        slope = np.einsum("tcl,cl->tl", by_line, self._slope)
+        intercept = np.einsum("tcl,cl->tl", by_line, self._intercept)
         rise = np.diff(slope, axis=1, append=0)
         crossing = -np.diff(intercept, axis=1, append=0) / np.where(rise > _PARALLEL * abs(slope), rise, np.inf)
         end = crossing.clip(*self._changeover)
