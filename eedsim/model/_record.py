@@ -155,12 +155,16 @@ def _rebuild(kind: type[Record], values: dict[str, Any]) -> Record:
 
 
 def _same(one: Any, other: Any) -> bool:
-    if one is None or other is None:
-        return one is other
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+    """Return whether two values of a field are equal. An array, a table, a dict or a tuple equals only its own kind."""
+    for kind in (np.ndarray, dict, tuple):
+        if isinstance(one, kind) != isinstance(other, kind):
+            return False
+    if isinstance(one, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
     if isinstance(one, dict):
-        return isinstance(other, dict) and list(one) == list(other) and all(map(_same, one.values(), other.values()))
+        return list(one) == list(other) and all(map(_same, one.values(), other.values()))
     if isinstance(one, tuple):
         return len(one) == len(other) and all(map(_same, one, other))
+    if is_labelled(one) or is_labelled(other):
+        return type(one) is type(other) and bool(one.equals(other))
     return bool(one == other)

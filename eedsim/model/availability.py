@@ -188,7 +188,9 @@ class Quantiles(Record):
         rows = check_finite("quantiles", check_floats("quantiles", table))
         if rows.ndim != 2 or rows.shape[1] != 2 or not len(rows) or (np.diff(rows[:, 0]) < 0).any():
             raise InputError(f"quantiles has shape {rows.shape}; allowed: rows of (level, share), with rising levels")
-        self._store(table=read_only(np.asfortranarray(rows.clip(0, 1))))
+        for wrong in rows[(rows < 0) | (rows > 1)]:
+            raise InputError(f"quantiles holds {wrong:g}; allowed: levels and shares from 0 to 1, and not % or MW")
+        self._store(table=read_only(rows.copy(order="F")))
 
     def __repr__(self) -> str:
         return f"<distribution with a mean share of {self._at((np.arange(10_000) + 0.5) / 10_000).mean():.3f}>"
@@ -201,7 +203,7 @@ class Quantiles(Record):
         levels, shares = self.table.T
         if (np.diff(shares) < -_TABLE_ERROR).any():
             raise InputError("quantiles has shares that fall; allowed: rows of (level, share), both rising")
-        return np.maximum.accumulate(shares), levels.clip(0, 1), 0.0
+        return np.maximum.accumulate(shares), levels, 0.0
 
 
 Site: TypeAlias = Wind | Solar | Quantiles | Floats  # the last is the user's own samples, in MW
@@ -244,6 +246,8 @@ def _power_curve(curve: ArrayLike) -> Floats:
     pairs = check_finite("curve", check_floats("curve", curve))
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) < 2 or (np.diff(pairs[:, 0]) <= 0).any():
         raise InputError("curve needs two or more (speed, share of p_max) pairs, in rising order of speed")
+    if pairs[0, 0] < 0:
+        raise InputError(f"curve has the speed {pairs[0, 0]:g} m/s; allowed: 0 or more")
     for wrong in pairs[(pairs[:, 1] < 0) | (pairs[:, 1] > 1), 1]:
         raise InputError(f"curve has the share {wrong:g}; allowed: 0 to 1, so divide by the turbine's rated power")
     return read_only(pairs.copy())

@@ -1,6 +1,6 @@
 """A cost or emission curve for every unit of a fleet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,8 +63,8 @@ class Curve(Record):
             breakpoints=breakpoints,
         )
         if polynomial is None:
-            if breakpoints is None:
-                raise InputError("a curve needs a polynomial or breakpoints")
+            if not isinstance(breakpoints, Sized):
+                raise InputError("a curve needs a polynomial or breakpoints, with one entry for each unit")
             polynomial = np.zeros((len(breakpoints), 1))
         given = check_floats("polynomial", polynomial)
         if given.ndim != 2 or not given.shape[1]:

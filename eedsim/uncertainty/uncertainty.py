@@ -272,6 +272,8 @@ def _optional(name: str, value: ArrayLike | None, dimensions: tuple[int, ...], a
 
 
 def _fraction(name: str, value: ArrayLike) -> Floats:
+    if value is True or value is np.True_:
+        raise InputError(f"{name} is True; allowed: a fraction in [0, 1], such as 0.1 for 10 %")
     fraction = _array(name, value, (0, 1), "one number, or one for each element")
     for wrong in fraction[(fraction < 0) | (fraction > 1)]:
         raise InputError(f"{name} is {wrong:g}; allowed: a fraction in [0, 1], such as 0.1 for 10 %")

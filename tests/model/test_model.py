@@ -1,7 +1,9 @@
 import dataclasses
+import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eedsim as eed
@@ -42,6 +44,21 @@ def test_equality_is_by_value():
     assert CASE.replace(kron=None) != CASE
     two = FLEET.replace(curves={"cost": CURVE, "nox": CURVE})
     assert two != FLEET.replace(curves={"nox": CURVE, "cost": CURVE})
+
+
+def test_records_differ_where_a_field_takes_another_form():
+    wind = eed.Wind(2, 9)
+    load = pd.Series([1.0, 2.0])
+    reservoir = eed.Reservoir("H", [0] * 6, volume_max=9, discharge_max=1, initial=1, flows_into="L", delay=2)
+    renewable = eed.Renewable("W", wind, shortfall_cost=1, surplus_cost=1)
+    for record, field, values in [
+        (reservoir, "released_before", [1, [1, 2]]),
+        (renewable, "availability", [wind, [wind, wind], [1.0, 2.0]]),
+        (eed.Uncertainty(), "outages", [True, 1.0]),
+        (eed.Uncertainty(), "years", [[{"load": own}] for own in (load, 2 * load, np.ones(2))]),
+    ]:
+        for (first, one), (second, other) in itertools.product(enumerate(values), repeat=2):
+            assert (record.replace(**{field: one}) == record.replace(**{field: other})) == (first == second)
 
 
 def test_whatever_touches_an_isolated_bus_is_out_of_service():
@@ -101,6 +118,7 @@ def test_summaries():
         (CURVE, {"polynomial": [1, 2]}, "one row a unit"),
         (CURVE, {"polynomial": [[1, np.inf], [1, 1]]}, r"unit 1: the coefficient of P\^1 is inf"),
         (CURVE, {"breakpoints": [None, [[5, 1], [5, 2]]]}, "two or more, rising"),
+        (CURVE, {"polynomial": None, "breakpoints": 5}, "one entry for each unit"),
         (KRON, {"quadratic": [[1, 2]]}, "a square matrix"),
         (BUSES, {"number": [7, 2, 7]}, "bus 7 is listed 2 times"),
         (BUSES, {"number": [7, 2, 5.5]}, "a whole number"),

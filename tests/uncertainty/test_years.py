@@ -147,6 +147,12 @@ def test_what_cannot_be_drawn_is_refused(uncertainty, message):
         Years(schedule(repair_hours=[3, 0, 3]), eed.Uncertainty(**uncertainty), 1)
 
 
+def test_a_named_unit_has_its_p_max_in_a_year_whose_series_is_all_nan():
+    own = np.array([[np.nan, np.nan], [np.nan, 1]])
+    for given in ({"availability": {"W": own}}, {"years": [{"available": {"W": year}} for year in own]}):
+        np.testing.assert_array_equal(drawn(schedule(2), 2, "available", **given)[..., 2], own)
+
+
 def test_a_common_repair_time_fills_only_the_gaps():
     filled = drawn(schedule(repair_hours=[3, 0, 3]), 5, "failed", outages=True, repair_hours=9)
     np.testing.assert_array_equal(filled, drawn(schedule(repair_hours=[3, 9, 3]), 5, "failed", outages=True))

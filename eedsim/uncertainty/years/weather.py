@@ -137,11 +137,17 @@ class Weather:
         return Series(load, read_only(available))
 
     def _replace(self, available: Floats, name: str, given: Any) -> None:
-        """Put series in place of those of the units that they name, or of all units if they name none."""
+        """Put series in place of those of the units that they name, or of all units if they name none.
+
+        A table's column that is empty throughout names no unit.
+        """
         values = checked_by_unit(name, self._problem.case, given, len(available))
         assert values is not None
-        by_name = isinstance(given, Mapping) or hasattr(given, "to_frame") or labels_of(given, 1) is not None
-        units = ~np.isnan(values).all(axis=0) if by_name else slice(None)
+        units: Any = slice(None)
+        if isinstance(given, Mapping):
+            units = [place_of(label, self._problem.case.fleet.names) for label in given]
+        elif hasattr(given, "to_frame") or labels_of(given, 1) is not None:
+            units = ~np.isnan(values).all(axis=0)
         available[:, units] = values[:, units]
 
     def _check_shapes(self) -> None:
