@@ -139,3 +139,10 @@ def test_every_method_gives_secure_points(optimizer, losses):
     front = optimizer.run(problem, seed=1).front
     assert_feasible(problem, front.dispatch[[0, -1]])
     assert all(highest_loading(problem, dispatch) <= 1 + 1e-6 for dispatch in front.dispatch[[0, -1]])
+
+
+def test_a_window_names_the_insecure_period_by_its_place_in_the_whole_schedule():
+    problem = secured(pglib_case("case30_ieee"), losses="none", emergency=1.3)
+    load = problem.case.demand * np.array([0.5, 0.5, 0.5, 1])
+    with pytest.raises(eed.InfeasibleError, match=r"withstands every outage: .* in period 3\b"):
+        eed.RollingHorizon(window=2, lookahead=0).run(eed.ScheduleProblem(problem, load))
