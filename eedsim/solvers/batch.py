@@ -28,8 +28,8 @@ _LAST_BARRIER = 0.01  # of the tolerance on gap·z; a smaller μ only costs the 
 _WARM_ITERATIONS = 50
 _COLD_ITERATIONS = 100
 _LAST_RESORT = replace(STEADY, dual=1e-6, complementarity=1e-7)  # rounding may have kept finer tolerances out of reach
-_REACH = 2.0  # a bound is held if it is within this many times the range of the pilots' values,
-_ALWAYS_NEAR = 0.01  # or within this
+_REACH = 2.0  # times the range of the pilots' values: a bound that is no further from them is held
+_ALWAYS_NEAR = 0.01  # added to that reach, for values that hardly differ between the pilots
 _AT_REST = 1e-6  # the most that the barrier leaves of a variable that is 0
 _LEAN_SUCCESS = 0.7  # of the pilots, below which leaving bounds out wastes more than it saves
 
@@ -65,23 +65,25 @@ class _Start(NamedTuple):
 
 
 class _Attempt(NamedTuple):
+    """One way to solve a programme: which bounds are held, where to start, and with which settings."""
+
     layout: BatchLayout
     start: _Start
     settings: Settings
 
-    def run(self, family: Family, wanted: Indices, least: float | None = None) -> tuple[Answers, _Start]:
-        """Return the answers, and the last iterate if the family has only one programme."""
+    def run(self, family: Family, wanted: Indices, barrier: float | None = None) -> tuple[Answers, _Start]:
+        """Return the answers, and the last iterate if the family has only one programme. μ stops at `barrier`."""
         layout = self.layout
-        solver = kernel("interior").Solver(self.layout)
+        solver = kernel("interior").Solver(layout)
         start = layout.placed(self.start.unknowns), self.start.gap[layout.bounds], self.start.z[layout.bounds]
-        least = least or _LAST_BARRIER * self.settings.complementarity
-        found, iterations = solver.solve(*family, start, self.settings, least, layout.place[wanted])
+        barrier = barrier or _LAST_BARRIER * self.settings.complementarity
+        found, iterations = solver.solve(*family, start, self.settings, barrier, layout.place[wanted])
         last = self.start
         if len(iterations) == 1:
             unknowns, gap, z = solver.last_iterate()
             last = _Start(unknowns[layout.place], *np.ones((2, *last.gap.shape)))
             last.gap[layout.bounds] = gap
-            last.z[layout.bounds] = np.where(z > 0, z, least)
+            last.z[layout.bounds] = np.where(z > 0, z, barrier)
         return Answers(found[:, 0], found[:, 1], iterations), last
 
     def centred(self, typical: Family, barrier: float, settings: Settings) -> "_Attempt | None":
@@ -136,7 +138,7 @@ class BatchInteriorPoint:
         if (near := far.centred(self._typical, _NEAR, self._warm)) is None:
             return
         trials = [(attempt, attempt.run(pilots, every)[0]) for attempt in (far, near)]
-        best, answers = min(trials, key=lambda trial: (trial[1].iterations % (2 * _WARM_ITERATIONS)).sum())
+        best, answers = min(trials, key=lambda trial: _work(trial[1]))
         if best is near:
             self._attempts.insert(0, near)
         if not (solved := answers.iterations >= 0).any():
@@ -145,14 +147,15 @@ class BatchInteriorPoint:
         gaps = np.array([values - pilots.lower[solved], pilots.upper[solved] - values]).min(axis=1)
         held = self._listed & (gaps < _REACH * np.ptp(values, axis=0) + _ALWAYS_NEAR)
         held[:, :size] |= self._listed[:, :size] & ~self._coupled()
-        sleepy = (every >= size) & self._listed.any(axis=0) & ~held.any(axis=0)
-        sleepy[resting] = values[:, resting].max(axis=0) < _AT_REST
-        lean = best._replace(layout=BatchLayout(*self._model, held, self._damping, sleepy))
+        may_sleep = (every >= size) & self._listed.any(axis=0) & ~held.any(axis=0)
+        may_sleep[resting] = values[:, resting].max(axis=0) < _AT_REST
+        lean = best._replace(layout=BatchLayout(*self._model, held, self._damping, may_sleep))
         lean = lean.centred(self._typical, _NEAR if best is near else _FAR, self._warm) or lean
         if (lean.run(pilots, every[:0])[0].iterations >= 0).mean() >= _LEAN_SUCCESS:
             self._attempts.insert(0, lean)
 
     def solve(self, family: Family, wanted: Indices) -> Answers:
+        """Return the answers for the `wanted` variables and rows. What one attempt fails on goes to the next."""
         count = len(family.lower)
         layout = self._attempts[0].layout
         shapes = (count, len(layout.place)), (count, len(layout.place)), (count, len(layout.branches))
@@ -178,6 +181,12 @@ class BatchInteriorPoint:
         system.evaluate(bounds.inside(np.append(x, system.values), settings.push)[: system.size])
         w = bounds.inside(np.append(x, system.values), settings.push)
         gap = np.array([w - bounds.lower, bounds.upper - w])
-        z = settings.barrier / (gap := np.where(np.isfinite(gap) & ~bounds.fixed, gap, 1))
+        gap = np.where(np.isfinite(gap) & ~bounds.fixed, gap, 1)
+        z = settings.barrier / gap
         w[system.size :] = np.diff(z * self._listed, axis=0)[0, system.size :]
         return _Start(w, gap, z)
+
+
+def _work(answers: Answers) -> int:
+    """Return the iterations that a family took, with a failure counted as a spent attempt and most of another."""
+    return int(np.where(answers.iterations < 0, 2 * _WARM_ITERATIONS - 1, answers.iterations).sum())

@@ -20,6 +20,9 @@ from eedsim.solvers.programme import BLOCK, Indices, Programme
 from eedsim.solvers.system import System
 
 _AREA = BLOCK * BLOCK
+# A branch's row of its table has 4 variables, 6 rows, the 4 slopes of each row, and 10 curvatures.
+_BRANCH_COLUMNS = 44
+_ALWAYS_STORED = np.r_[10:26, 34:44]  # the slopes of its four balances, and the curvatures
 
 
 class Separable(NamedTuple):
@@ -31,10 +34,12 @@ class Separable(NamedTuple):
 
 
 class BatchLayout:
-    """Args:
+    """The places of a programme's variables and rows, and the tables by which the kernel fills and factors its store.
+
+    Args:
         listed: Shape (2, variables + rows): the lower and the upper bounds that any programme of a batch may have.
         damping: For each variable, what is added to its diagonal.
-        sleepy: The variables and rows that are to sleep, if they are scalars and their terms allow it.
+        may_sleep: The variables and rows that are to sleep, if they are scalars and their terms allow it.
 
     Attributes:
         place, index: Of each variable and row; and the reverse, with −1 for a place that only fills a block.
@@ -45,11 +50,18 @@ class BatchLayout:
     """
 
     def __init__(
-        self, programme: Programme, system: System, objective: Separable, listed: Flags, damping: Floats, sleepy: Flags
+        self,
+        programme: Programme,
+        system: System,
+        objective: Separable,
+        listed: Flags,
+        damping: Floats,
+        may_sleep: Flags,
     ) -> None:
         self.system = system
         slot, late = system._pivots(programme)
-        self._order(slot, late, sleepy := sleepy & (slot < 0) & ~_must_stay_awake(programme))
+        asleep = may_sleep & (slot < 0) & ~_must_stay_awake(programme)
+        self._order(slot, late, asleep)
         self.index = np.full(self._first_scalar + len(self.scalar_start) - 1, -1, np.intc)
         self.index[self.place] = np.arange(system.total)
         self.is_row = self.index >= system.size
@@ -57,7 +69,7 @@ class BatchLayout:
         self.diagonal = self._stored_at(every, every)
         self.constant = self.placed(np.append(objective.cost, programme.constants()))
         self.damping = self.placed(damping)
-        places, side = self.placed((listed & ~sleepy).T).nonzero()
+        places, side = self.placed((listed & ~asleep).T).nonzero()
         self.first_bound = _indices(np.searchsorted(places, np.arange(len(every) + 1)))
         self.bounds = (side, self.index[places])
         self.sign = 1.0 - 2 * side
@@ -78,6 +90,7 @@ class BatchLayout:
         return placed
 
     def _order(self, slot: Indices, late: Flags, asleep: Flags) -> None:
+        """Give each variable and row its place, and lay out the store with the fill of the factor."""
         one = self.system.one
         other = self.system.other
         is_scalar = slot < 0
@@ -101,7 +114,8 @@ class BatchLayout:
         self.awake = self._first_scalar + waking
 
         # An entry's key is its column and its row: by blocks, or else by places with the scalar's first.
-        self._span = span = np.int64(self._first_scalar + len(self.scalar_start))
+        span = np.int64(self._first_scalar + len(self.scalar_start))
+        self._span = span
         blocks = np.arange(len(late))
         scalars = self._first_scalar + np.arange(len(self.scalar_start) - 1)
         self._block_keys = np.sort(np.append(blocks * (span + 1), blocks.repeat(np.diff(start)) * span + self.below))
@@ -124,13 +138,14 @@ class BatchLayout:
         return _indices(np.where(row < self.awake, at, -1))
 
     def _tabulate(self, terms: list[Any]) -> None:
+        """Make the tables of the products and of the branches: their places, and where their derivatives are stored."""
         system = self.system
         place = self.place
         stored = np.append(self.diagonal[place], self._stored_at(place[system.one], place[system.other]))
         row_place = np.append(place[system.size :], -1)
         self.products = np.empty((0, 6), np.intc)
         self.product_factors = np.empty(0)
-        self.branches = np.empty((0, 44), np.intc)
+        self.branches = np.empty((0, _BRANCH_COLUMNS), np.intc)
         self.shape = np.empty((0, 4, 3))
         self.per_rating = np.empty(0)
         for part in terms:
@@ -153,7 +168,7 @@ class BatchLayout:
                 self.per_rating = np.append(self.per_rating, part.per_rating)
         # The kernel writes to these places unchecked.
         assert (self.products >= 0).all()
-        assert (self.branches[:, np.r_[10:26, 34:44]] >= 0).all()
+        assert (self.branches[:, _ALWAYS_STORED] >= 0).all()
 
 
 def _must_stay_awake(programme: Programme) -> Flags:
