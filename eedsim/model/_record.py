@@ -86,6 +86,7 @@ class Columns:
         self._index = labels_of(given)
 
     def in_order(self, name: str, value: Any) -> Any:
+        """Return a pandas column as an array in the order of the rows, and anything else as it is."""
         if (labels := labels_of(value)) is None or len(labels) != self.length:
             return np.asarray(value) if is_labelled(value) else value
         if labels != self._index and shared(labels, self._keys):

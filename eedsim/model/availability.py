@@ -18,6 +18,7 @@ _TABLE_ERROR = 1e-6  # of the capacity: far below the sampling error of a millio
 _NARROWEST_STEP = 1e-9  # of probability: where a jump of a discrete distribution is left as a steep line
 _MOST_LEVELS = 100_000
 _STEPS = np.linspace(0, 1, 2049)  # of a table of probabilities, whose integral is then right to about 1e-8
+_LIKELY_SCORES = 12 * _STEPS - 6  # normal scores, beyond which lies a probability of 2e-9
 _RARELY_CUT = 0.01  # of the samples: a tail that is cut off at 0 or 1 without a notice
 
 
@@ -77,7 +78,8 @@ class Wind(Record):
         speed = check_floats("speed", speed)
         if self.curve is not None:
             return np.interp(speed, self.curve[:, 0], self.curve[:, 1], left=0, right=0)
-        start, end = self.cut_in**self.exponent, self.rated**self.exponent
+        start = self.cut_in**self.exponent
+        end = self.rated**self.exponent
         rising = (np.clip(speed, self.cut_in, self.rated) ** self.exponent - start) / (end - start)
         return np.clip(rising, 0, 1) * (speed <= self.cut_out)
 
@@ -87,6 +89,7 @@ class Wind(Record):
         return f"Wind({', '.join(f'{name}={np.asarray(value).tolist()}' for name, value in shown.items())})"
 
     def _at(self, level: Floats) -> Floats:
+        """Return the shares of p_max for these uniform random numbers."""
         return self.share(self.scale * (-np.log1p(-level)) ** (1 / self.shape))
 
     def _distribution(self) -> tuple[Floats, Floats, float]:
@@ -97,8 +100,8 @@ class Wind(Record):
                 return np.exp(-(np.divide(speed, self.scale) ** self.shape))
 
         if self.curve is None:
-            start, end = self.cut_in**self.exponent, self.rated**self.exponent
-            evenly = (start + _STEPS * (end - start)) ** (1 / self.exponent)
+            start = self.cut_in**self.exponent
+            evenly = (start + _STEPS * (self.rated**self.exponent - start)) ** (1 / self.exponent)
             speeds = np.union1d(evenly, self.cut_in + _STEPS * (self.rated - self.cut_in)).clip(max=self.rated)
             return np.maximum.accumulate(self.share(speeds)), 1 - faster(speeds) + faster(self.cut_out), 0.0
         shares = np.union1d(_STEPS, self.curve[:, 1]).repeat(2)
@@ -163,10 +166,10 @@ class Solar(Record):
         return self.share(np.exp(self.log_mean + self.log_sd * ndtri(level)))
 
     def _distribution(self) -> tuple[Floats, Floats, float]:
-        """Return what a Wind's does."""
+        """Return rising shares, the probability of at most each, and the mean of what lies beyond a share of 1."""
         from scipy.special import ndtr
 
-        likely = np.exp(self.log_mean + self.log_sd * (12 * _STEPS - 6)).clip(max=self.standard)
+        likely = np.exp(self.log_mean + self.log_sd * _LIKELY_SCORES).clip(max=self.standard)
         irradiance = np.union1d(np.append(likely, self.knee), _STEPS * self.standard)
         with np.errstate(divide="ignore"):
             score = (np.log(irradiance) - self.log_mean) / self.log_sd
@@ -199,7 +202,7 @@ class Quantiles(Record):
         return np.interp(level, self.table[:, 0], self.table[:, 1])
 
     def _distribution(self) -> tuple[Floats, Floats, float]:
-        """Return what a Wind's does."""
+        """Return rising shares, the probability of at most each, and 0 for what lies beyond a share of 1."""
         levels, shares = self.table.T
         if (np.diff(shares) < -_TABLE_ERROR).any():
             raise InputError("quantiles has shares that fall; allowed: rows of (level, share), both rising")
@@ -277,7 +280,8 @@ def _tabulated(where: str, inverse: Callable[[Floats], Any]) -> Quantiles:
     if (outside := np.mean((raw < 0) | (raw > 1))) > _RARELY_CUT:
         notify(f"{where} is a share of p_max, so the {100 * outside:.0f} % of it outside 0 to 1 are cut to those")
     found = [np.column_stack([levels, raw.clip(0, 1)])]
-    left, right = found[0][:-1], found[0][1:]
+    left = found[0][:-1]
+    right = found[0][1:]
     cut = 2 - (1 + math.sqrt(5)) / 2  # irrational, so that even stairs do not pass for a line
     while len(left) and sum(map(len, found)) < _MOST_LEVELS:
         line = np.stack([left + cut * (right - left), right - cut * (right - left)])
@@ -285,6 +289,7 @@ def _tabulated(where: str, inverse: Callable[[Floats], Any]) -> Quantiles:
         cuts[..., 1] = at(line[..., 0].ravel()).clip(0, 1).reshape(2, -1)
         bent = (abs(cuts - line).max(axis=(0, 2)) > _TABLE_ERROR) & ((right - left)[:, 0] > _NARROWEST_STEP)
         found += list(cuts[:, bent])
-        left, right = np.vstack([left[bent], *cuts[:, bent]]), np.vstack([*cuts[:, bent], right[bent]])
+        left = np.vstack([left[bent], *cuts[:, bent]])
+        right = np.vstack([*cuts[:, bent], right[bent]])
     table = np.vstack(found)
     return Quantiles(table[np.argsort(table[:, 0])])

@@ -30,6 +30,8 @@ from eedsim.model.reserve import Reserve
 from eedsim.model.reservoir import Reservoir, courses
 from eedsim.model.unread import Unread
 
+_SAME_DEMAND = 1e-12  # relative: scaled loads sum to the demand only so nearly, and must not be scaled again
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Case(Record):
@@ -123,17 +125,26 @@ class Case(Record):
             network = _scaled_to(network, demand)._with_names(fleet.names)
         elif demand is None:
             raise InputError("a case without a network needs a demand, in MW")
-        name = printable(name)
-        description = "\n".join(map(printable, description.split("\n")))
-        self._store(fleet=fleet, demand=demand, network=network, kron=kron, name=name, description=description)
-        self._store(series=series, output_limits=output_limits, reserves=listed("reserves", reserves, Reserve))
-        self._store(links=listed("links", links, Link), limits=listed("limits", limits, Limit))
-        self._store(heat=heat, unread=listed("unread", unread, Unread))
-        self._store(reservoirs=listed("reservoirs", reservoirs, Reservoir))
-        self._store(renewables=listed("renewables", renewables, Renewable))
+        self._store(
+            fleet=fleet,
+            demand=demand,
+            network=network,
+            kron=kron,
+            name=printable(name),
+            description="\n".join(map(printable, description.split("\n"))),
+            series=series,
+            output_limits=output_limits,
+            reserves=listed("reserves", reserves, Reserve),
+            links=listed("links", links, Link),
+            limits=listed("limits", limits, Limit),
+            heat=heat,
+            unread=listed("unread", unread, Unread),
+            reservoirs=listed("reservoirs", reservoirs, Reservoir),
+            renewables=listed("renewables", renewables, Renewable),
+        )
         for keyword, ranges in zip(DEVICES, (taps, phase_shifters, shunts), strict=True):
             self._store(**{keyword: None if ranges is None else check_ranges(keyword, ranges) or None})
-        courses(self.reservoirs)
+        courses(self.reservoirs)  # which refuses rivers that lead nowhere or run in a circle
         require_renewables_fit(self.renewables, fleet)
 
     @property
@@ -157,11 +168,9 @@ class Case(Record):
         if self.network is not None and not self.network.areas_only:
             raise InputError(f"case {self.name!r} has a network, whose buses have its areas and their loads already")
         network = network_of_areas(self.fleet.names, areas, demand)
-        return (
-            self.replace(network=network)
-            if len(network.buses) > 1
-            else self.replace(network=None, demand=network.demand)
-        )
+        if len(network.buses) == 1:
+            return self.replace(network=None, demand=network.demand)
+        return self.replace(network=network)
 
     def replace(self, **changes: object) -> Self:
         """Return a copy with some fields changed. A new network brings its own demand, unless one is given too."""
@@ -234,8 +243,7 @@ def _agree_on_service(fleet: Fleet, network: Network) -> tuple[Fleet, Network]:
 
 
 def _scaled_to(network: Network, demand: float) -> Network:
-    # Scaled loads sum to the demand only up to rounding, and must not be scaled again when the case is rebuilt.
-    if math.isclose(demand, network.demand, rel_tol=1e-12):
+    if math.isclose(demand, network.demand, rel_tol=_SAME_DEMAND):
         return network
     if network.demand == 0 or demand / network.demand < 0:
         raise InputError(f"demand is {demand:g} MW, to which loads that sum to {network.demand:g} MW cannot be scaled")

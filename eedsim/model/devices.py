@@ -46,5 +46,6 @@ def _checked_range(name: str, value: Any, least: float, most: float) -> tuple[fl
     low, high, step = np.append(figures, 0)[:3].tolist()
     check_number(f"the least of {name}", low, least, most)
     check_number(f"the greatest of {name}", high, low, most)
-    check_number(f"the step of {name}", step, 0, np.nextafter(high, np.inf) - np.nextafter(low, -np.inf))
+    width = np.nextafter(high, np.inf) - np.nextafter(low, -np.inf)  # rounded up, so that one step may span the range
+    check_number(f"the step of {name}", step, 0, width)
     return (low, high, step) if step else (low, high)

@@ -82,8 +82,8 @@ def check_unit_names(units: Any) -> tuple[str, ...] | None:
     if units is None:
         return None
     # A dict or a table would give its keys, and lose its figures.
-    is_list = np.iterable(units) and not isinstance(units, Mapping) and getattr(units, "ndim", 1) == 1
-    names = (units,) if isinstance(units, str) else tuple(units) if is_list else ()
+    is_list = np.iterable(units) and not isinstance(units, str | Mapping) and getattr(units, "ndim", 1) == 1
+    names = tuple(units) if is_list else (units,)
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"units is {reprlib.repr(units)}; allowed: the names of one or more units or fuels")
     return tuple(map(printable, names))
@@ -91,7 +91,9 @@ def check_unit_names(units: Any) -> tuple[str, ...] | None:
 
 def listed(name: str, given: Any, kind: type[_Item]) -> tuple[_Item, ...]:
     """Return one item, several or None as a tuple of that kind."""
-    items: tuple[Any, ...] = tuple(given) if np.iterable(given) else () if given is None else (given,)
+    if given is None:
+        return ()
+    items: tuple[Any, ...] = tuple(given) if np.iterable(given) else (given,)
     if not all(isinstance(item, kind) for item in items):
         raise InputError(f"{name} is {reprlib.repr(given)}; allowed: a list of {kind.__name__}")
     return items

@@ -8,7 +8,7 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import counted, printable, require_type
+from eedsim._checks import check_choice, counted, printable, require_type
 from eedsim._typing import Flags, Floats
 from eedsim.errors import InputError
 from eedsim.model._record import Columns, Record
@@ -157,9 +157,16 @@ class Fleet(Record):
         return len(self.p_max)
 
     def __repr__(self) -> str:
-        low, high = self.p_min[self.in_service].sum(), self.p_max[self.in_service].sum()
+        low = self.p_min[self.in_service].sum()
+        high = self.p_max[self.in_service].sum()
         curves = ", ".join(self.curves) or "none"
         return f"<Fleet of {counted(len(self), 'unit')}, {low:g} to {high:g} MW; curves: {curves}>"
+
+    def _unit_called(self, name: str, role: str) -> int:
+        """Return the position of the one unit with this name. `role` says what it is, such as "a renewable's unit"."""
+        if self.names.count(check_choice(role, name, self.names)) > 1:
+            raise InputError(f"several units are called {name!r}, which is {role}; give each a name of its own")
+        return self.names.index(name)
 
     def _check_commitment(self, columns: Columns) -> None:
         for name in ("min_up", "min_down", "hours_before", "repair_hours"):
@@ -170,8 +177,8 @@ class Fleet(Record):
             columns.require(getattr(self, name) < math.inf, name, getattr(self, name), "a number below infinity")
         stated = np.isin(self.on_before, (0, 1)) | np.isnan(self.on_before)
         columns.require(stated, "on_before", self.on_before, "True, False or NaN")
-        idle = ~((self.on_before == 0) & (abs(self.p_previous) > 0))
-        columns.require(idle, "p_previous", self.p_previous, "0 or NaN, since on_before says that it was off")
+        agrees = ~((self.on_before == 0) & (abs(self.p_previous) > 0))
+        columns.require(agrees, "p_previous", self.p_previous, "0 or NaN, since on_before says that it was off")
         for name, hot, steps in zip(self.names, self.startup_cost, self.startup_steps, strict=True):
             if not len(steps):
                 continue

@@ -71,9 +71,7 @@ class Heat(Record):
         for curve in self.curves:
             check_choice("a curve of the heat", curve, fleet.curves)
         for name, corners in self.regions.items():
-            unit = fleet.names.index(check_choice("a unit of the heat", name, fleet.names))
-            if fleet.names.count(name) > 1:
-                raise InputError(f"several units are called {name!r}, which has a region; give each a name of its own")
+            unit = fleet._unit_called(name, "a unit of the heat")
             least = corners[:, 0].min()
             most = corners[:, 0].max()
             if least > fleet.p_max[unit] or most < fleet.p_min[unit]:

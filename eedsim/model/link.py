@@ -56,14 +56,13 @@ class Link(Record):
         self._keep_labelled(capacity=capacity, minimum=minimum, efficiency=efficiency, cost=cost)
         least = -np.inf if check_flag("signed", signed) else 0
         ends = check_pairs("other_ends", other_ends, "(bus, share)")
+        efficiency = check_figure("efficiency", efficiency) if signed else check_share("efficiency", efficiency, but=0)
         self._store(
             from_bus=check_integer("from_bus", from_bus),
             to_bus=check_integer("to_bus", to_bus),
             capacity=check_figure("capacity", capacity, least),
             minimum=None if minimum is None else check_figure("minimum", minimum),
-            efficiency=check_figure("efficiency", efficiency)
-            if signed
-            else check_share("efficiency", efficiency, but=0),
+            efficiency=efficiency,
             cost=check_figure("cost", cost, least),
             name=check_name(name),
             signed=bool(signed),

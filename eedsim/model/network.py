@@ -54,8 +54,7 @@ class Network(Record):
         require_type("generators", generators, Generators)
         require_type("branches", branches, Branches)
         require_type("dc_lines", dc_lines, DcLines)
-        self._store(buses=buses, base_mva=check_base_mva(base_mva))
-        self._store(unread=listed("unread", unread, Unread))
+        self._store(buses=buses, base_mva=check_base_mva(base_mva), unread=listed("unread", unread, Unread))
         self._store(
             generators=generators.replace(in_service=generators.in_service & self._live("unit", generators.bus)),
             branches=branches.replace(
@@ -125,6 +124,7 @@ class Network(Record):
         return index, self.buses.number[index] == number
 
     def _live(self, element: str, *ends: Integers) -> Flags:
+        """Return whether each element touches no isolated bus. Raise InputError for a bus that is not listed."""
         live = np.ones(len(ends[0]), dtype=bool)
         for end in ends:
             index, known = self._look_up(end)

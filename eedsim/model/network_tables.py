@@ -175,11 +175,9 @@ class Generators(_Table):
         )
         self._store(bus=columns.integers("bus", bus))
         shape = (columns.length, 6)
-        curves = (
-            np.zeros(shape)
-            if capability is None
-            else check_floats("capability", columns.in_order("capability", capability))
-        )
+        curves = np.zeros(shape)
+        if capability is not None:
+            curves = check_floats("capability", columns.in_order("capability", capability))
         if curves.shape != shape and (curves.size or columns.length):
             raise InputError(f"capability has shape {curves.shape}; allowed: {shape}, one row a unit")
         self._store(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_choice, check_finite
+from eedsim._checks import check_finite
 from eedsim.errors import InputError
 from eedsim.model._record import Record
 from eedsim.model.availability import Site, site_of
@@ -68,9 +68,7 @@ def require_renewables_fit(renewables: tuple[Renewable, ...], fleet: Fleet) -> N
     """Raise InputError unless each names a unit of its own, which has a cost curve and a range from 0 or more."""
     names = [renewable.unit for renewable in renewables]
     for name in names:
-        unit = fleet.names.index(check_choice("a renewable's unit", name, fleet.names))
-        if fleet.names.count(name) > 1:
-            raise InputError(f"several units are called {name!r}, which is a renewable; give each a name of its own")
+        unit = fleet._unit_called(name, "a renewable's unit")
         if names.count(name) > 1:
             raise InputError(f"{names.count(name)} renewables name unit {name}; allowed: one for each unit")
         if "cost" not in fleet.curves:
