@@ -27,6 +27,7 @@ from eedsim.errors import InputError
 from eedsim.problem import Problem, parts_of
 from eedsim.uncertainty.uncertainty import Uncertainty
 
+_UNCHANGED = 1e-9  # relative and absolute: a smaller change in a limit or a total is rounding
 _COVERS = (
     *(Units, Ramps, Links, Shedding, Reserves),
     *(Balance, IslandBalance, AcNetwork, DcNetwork, Security, OutputSums, Limits),
@@ -66,13 +67,15 @@ def require_flows_to_follow(system: System, failing: Integers) -> None:
 
 def _reads_load(component: Component, problem: Problem) -> bool:
     """Return whether the component's limits or totals at a typical dispatch change with the horizon's load."""
-    system, objectives, _, dispatch, grid, horizon, *_ = parts_of(problem)
-    horizon = replace(horizon, is_schedule=True)  # so that the flows follow its load too
+    parts = parts_of(problem)
+    outputs = parts.base_dispatch[np.newaxis, np.newaxis]
+    horizon = replace(parts.horizon, is_schedule=True)  # so that the flows follow its load too
     loads = {name: getattr(horizon, name) for name in ("demand", "load_p", "load_q")}
     other = replace(horizon, **{name: load / 2 + 1 for name, load in loads.items() if load is not None})
     found = []
     for own in (horizon, other):
-        schedules = Schedules(System(grid, own, system.curves, system), dispatch[np.newaxis, np.newaxis], {})
+        schedules = Schedules(System(parts.grid, own, parts.system.curves, parts.system), outputs, {})
         limits = [values.ravel() / schedules.system.per_megawatt for values, _ in component.constraints(schedules)]
-        found.append(np.concatenate([*limits, objectives.added_by([component], schedules)[0]]))
-    return found[0].shape != found[1].shape or not np.allclose(found[0], found[1], rtol=1e-9, atol=1e-9, equal_nan=True)
+        found.append(np.concatenate([*limits, parts.objectives.added_by([component], schedules)[0]]))
+    before, after = found
+    return before.shape != after.shape or not np.allclose(before, after, _UNCHANGED, _UNCHANGED, equal_nan=True)

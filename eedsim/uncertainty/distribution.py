@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from eedsim._kernels.statistics import bin_edges
 from eedsim._typing import Floats
 
-_FEWEST_REPLICATES = 8
+POWERS = 5  # of each value that are summed, from the 0th to the 4th
+_FEWEST_REPLICATES = 8  # blocks, from whose scatter an error is worth estimating
 _EDGES = np.concatenate([[-np.inf], bin_edges()[1:-1], [np.inf]])  # the outermost bins take whatever lies beyond
 
 
@@ -18,7 +19,7 @@ class Moments:
     def __init__(self, centre: Floats, scale: Floats) -> None:
         self.centre = centre
         self.scale = scale
-        self.sums = np.zeros((len(centre), 5))
+        self.sums = np.zeros((len(centre), POWERS))
         self.blocks = 0
         self._block_sums = np.zeros((len(centre), 3))  # Σ n², Σ n·s and Σ s², for a block's count n and its Σd, s
 

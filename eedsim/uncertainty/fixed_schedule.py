@@ -31,7 +31,9 @@ class FixedSchedule(Simulation):
         self.watch = Watch(problem, self._grid, self._response, band)
         self._nearest = b"", self._grid
         self.units = dict(zip(problem.objective_names, problem.objective_units, strict=True))
-        further = ["loss"] * (problem.losses != "none") + ["slack"] + ["unserved", "surplus"] * self._response.limited
+        further = ["slack"] if problem.losses == "none" else ["loss", "slack"]
+        if self._response.limited:
+            further += ["unserved", "surplus"]
         self._further = [name for name in further if name not in self.units]
         self.units |= dict.fromkeys(self._further, "MW")
 
@@ -89,7 +91,8 @@ class MonteCarloResult(Statistics):
         any_overload, any_voltage_breach, any_reactive_breach: The share in which one or more are.
         reliability_interval, band_reliability_interval, overall_reliability_interval: Of the three reliabilities.
         overload_interval, undervoltage_interval, overvoltage_interval, reactive_breach_interval: By element.
-        loss_of_load_interval, any_overload_interval, any_voltage_breach_interval, any_reactive_breach_interval: Others.
+        loss_of_load_interval, any_overload_interval, any_voltage_breach_interval, any_reactive_breach_interval: Of the
+            shares with those names.
         diverged: How many samples have no solution.
         split: In how many of those failed branches split the network.
     """

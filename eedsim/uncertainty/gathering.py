@@ -11,7 +11,7 @@ from eedsim._parallel import map_ahead, map_threads, thread_count
 from eedsim._progress import progress_bar
 from eedsim._typing import Floats
 from eedsim.errors import InputError
-from eedsim.uncertainty.distribution import Moments
+from eedsim.uncertainty.distribution import Histogram, Moments
 from eedsim.uncertainty.simulation import Counts, Partial, SampleBlock, Simulation, Task
 from eedsim.uncertainty.uncertainty import Uncertainty
 
@@ -19,7 +19,9 @@ MOST_SAMPLES = 10**12
 _DEFAULT_SAMPLES = 100_000
 _BLOCKS_FOR_A_THREAD = 4  # some hundredths of a second
 _BLOCKS_FOR_A_WORKER = 32  # enough to outweigh rebuilding the problem there; and a multiple of every task's size
-_TASKS_IN_FLIGHT = 256
+# The blocks of a worker's task, and the tasks under way. Samples that travel back are bulky, so then there are fewer.
+_FOR_SUMS = _BLOCKS_FOR_A_WORKER, 256
+_FOR_SAMPLES = 8, 8
 
 Writing = contextlib.AbstractContextManager[Callable[[SampleBlock], None]]
 
@@ -41,6 +43,9 @@ class Gathered(NamedTuple):
         moments = Moments(centre, scale)
         moments.add(sums)
         return cls(moments, counts)
+
+    def histograms(self) -> Iterator[Histogram]:
+        return map(Histogram, self.counts.histogram, self.moments.centre, self.moments.scale, self.counts.extremes)
 
     def take(self, quantities: slice) -> "Gathered":
         moments, counts = self
@@ -106,9 +111,7 @@ def gather(
         partials = map_threads(simulation, tasks(1 if simulation.slow else _BLOCKS_FOR_A_THREAD), thread_count(threads))
     else:
         require_type("executor", executor, Executor)
-        # Samples that travel back are bulky, so then fewer are under way.
-        size, ahead = (_BLOCKS_FOR_A_WORKER, _TASKS_IN_FLIGHT) if writing is None and journal is None else (8, 8)
-        size, ahead = simulation.for_workers or (size, ahead)
+        size, ahead = simulation.for_workers or (_FOR_SUMS if writing is None and journal is None else _FOR_SAMPLES)
         partials = map_ahead(executor, simulation, tasks(size), ahead)
 
     with (
@@ -116,9 +119,8 @@ def gather(
         progress_bar(progress, title, "sample", total=len(schedules) * simulation.samples, unit_scale=True) as bar,
         contextlib.closing(partials),
     ):
-        for partial in (
-            partials if journal is None else itertools.chain(journal.replay(), map(journal.record, partials))
-        ):
+        arriving = partials if journal is None else itertools.chain(journal.replay(), map(journal.record, partials))
+        for partial in arriving:
             task = partial.task
             moments, counts = gathered[task.number]
             for sums in partial.sums:

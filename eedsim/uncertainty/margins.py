@@ -5,6 +5,7 @@ the level 1 − α, the limit holds in that share of the samples. All limits get
 hold together as often as is asked. A limit that does not bind counts with the room that it has.
 """
 
+import bisect
 import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -22,6 +23,7 @@ Margins: TypeAlias = Mapping[str, Floats]  # by "unit" or a field of State, shap
 
 _BINDING = 1e-3  # of a quantity's spread: a limit with less room than this is taken to bind
 _ROUGH_SAMPLES = 512  # for the margins of limits that no sample reaches, in case the next solve comes near them
+_REACTIVE_SPAN = 1e-9, 1e9  # MVAr: a bus's units share its margin by their spans, which cannot be 0 or inf
 _LEAST_RATING = 0.01  # of a line's own, since a rating of 0 would mean none
 
 
@@ -68,18 +70,18 @@ def margins_for(sampled: Mapping[str, SampledLimits], held: Margins, failing: Fl
     moves = np.vstack([each.deviations(near[field], passable) for field, each in sampled.items()])
     ordered = np.sort(moves, axis=1)
     allowed = np.concatenate(spare)
-    low, high = 0, moves.shape[1] - 1
-    while low < high:
-        rank = (low + high) // 2
-        passing = np.count_nonzero((moves <= np.maximum(ordered[:, rank], allowed)[:, np.newaxis]).all(axis=0))
-        low, high = (low, rank) if passing >= reliability * len(failing) else (rank + 1, high)
+
+    def passing(rank: int) -> int:
+        return int(np.count_nonzero((moves <= np.maximum(ordered[:, rank], allowed)[:, np.newaxis]).all(axis=0)))
+
+    rank = bisect.bisect_left(range(moves.shape[1] - 1), reliability * len(failing), key=passing)
     margins = {}
-    quantiles = iter(ordered[:, low].tolist())
+    quantiles = iter(ordered[:, rank].tolist())
     for field, each in sampled.items():
         margins[field] = margin = np.zeros(near[field].shape)
         margin[near[field]] = list(itertools.islice(quantiles, int(near[field].sum())))
         rough = np.sort(np.nan_to_num(each.deviations(far[field], first)), axis=1)
-        margin[far[field]] = rough[:, low * rough.shape[1] // moves.shape[1]]
+        margin[far[field]] = rough[:, rank * rough.shape[1] // moves.shape[1]]
         margin.clip(0, None, out=margin)
     return margins
 
@@ -128,8 +130,8 @@ def _tightened_case(case: Case, grid: GridModel, margins: Margins) -> Case:
         by_unit = np.zeros((2, len(generators)))
         by_bus[:, grid.flow_solver.regulated] = margins["reactive"]
         units = topology.regulating
-        bus = topology.unit_bus[topology.regulating]
-        span = np.clip(generators.q_max - generators.q_min, 1e-9, 1e9)[units]  # a bus's units share its margin by this
+        bus = topology.unit_bus[units]
+        span = np.clip(generators.q_max - generators.q_min, *_REACTIVE_SPAN)[units]
         by_unit[:, units] = by_bus[:, bus] * span / np.bincount(bus, span)[bus]
         q_min, q_max = _inside(generators.q_min, generators.q_max, by_unit)
         generators = generators.replace(q_min=q_min, q_max=q_max)

@@ -202,6 +202,7 @@ class StochasticProblem(Problem):
         return sample_set.estimate(Plans.of(self, self._system.layout.read(rows)), len(self.objective_names))
 
     def _robust(self, estimate: Estimate) -> Floats:
+        """Return the objectives that are minimised: mean + sigmas·SD."""
         return estimate.mean + self._sigmas * estimate.sd
 
     def _searched(self, rows: Floats) -> Problem:
@@ -250,6 +251,7 @@ class StochasticProblem(Problem):
         return np.unique(rows, axis=0)
 
     def _unreliable_error(self, dispatch: Floats) -> InfeasibleError:
+        """Return the error that says why the most reliable dispatch found will not do, and what to change."""
         fresh = self._estimate(self._fresh(_VALIDATION), dispatch[np.newaxis])
         dispatch = dispatch[: len(self.lower)]
         best = fresh.reliability[0]

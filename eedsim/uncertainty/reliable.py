@@ -15,6 +15,9 @@ _PARENTS = 4
 _FIRST_STEP = 0.15  # of each unit's range
 _STEP_DECAY = 0.8
 _MOST_MOVES = 4
+_NEVER_CERTAIN = 1e-6  # how near a reliability may come to 0 or 1, where its normal score is infinite
+_LEAST_RISE = 1e-9  # of that score over a bracket, which is divided by
+_LEAST_SHRINKING = 0.02  # of a bracket in each move, since false position may otherwise stall at one end
 _MOST_FULL = 3  # large units at their maximum in a start
 
 
@@ -55,9 +58,8 @@ def most_reliable(
         parents = parents[best]
         scores = scores[best]
         step = _FIRST_STEP * _STEP_DECAY**generation * span
-        offspring = parents[rng.integers(len(parents), size=_OFFSPRING)] + step * rng.standard_normal(
-            (_OFFSPRING, len(span))
-        )
+        offspring = parents[rng.integers(len(parents), size=_OFFSPRING)]
+        offspring += step * rng.standard_normal(offspring.shape)
     return parents[0]
 
 
@@ -78,7 +80,7 @@ def move_toward(
     from scipy.special import ndtri
 
     def score(value: Floats | float) -> Floats:
-        return ndtri(np.clip(value, 1e-6, 1 - 1e-6))
+        return ndtri(np.clip(value, _NEVER_CERTAIN, 1 - _NEVER_CERTAIN))
 
     target, at_target = anchor
     moved = np.tile(target, (len(rows), 1))
@@ -88,8 +90,9 @@ def move_toward(
     far_value = np.full(len(rows), at_target)
     for _ in range(_MOST_MOVES):
         open_rows = np.flatnonzero(far_value > goal + slack)
-        low, high = score(near_value[open_rows]), score(far_value[open_rows])
-        share = np.clip((score(goal + slack / 2) - low) / np.maximum(high - low, 1e-9), 0.02, 0.98)
+        low = score(near_value[open_rows])
+        rise = np.maximum(score(far_value[open_rows]) - low, _LEAST_RISE)
+        share = np.clip((score(goal + slack / 2) - low) / rise, _LEAST_SHRINKING, 1 - _LEAST_SHRINKING)
         way = near[open_rows] + share * (far - near)[open_rows]
         trial = problem.repair(rows[open_rows] + way[:, np.newaxis] * (target - rows[open_rows]))
         value = _scores(problem, trial, reliability)

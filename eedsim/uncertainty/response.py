@@ -121,8 +121,9 @@ class Response:
             np.copyto(state.loss, np.nan, where=~shared.shares.any(axis=1))
         split = None
         if scenarios.branches_out is not None and grid.topology is not None:
-            state.loss[split := grid.topology.splits(scenarios.branches_out)] = np.nan
-        objectives = self.objectives(shared.output, state, scenarios)
+            split = grid.topology.splits(scenarios.branches_out)
+            state.loss[split] = np.nan
+        objectives = running_values(parts_of(self._problem).objectives, shared.output, state, scenarios)
         if plans.added is not None:
             objectives += plans.added
         schedules = None
@@ -172,9 +173,6 @@ class Response:
                 unserved[:, island] = own.unserved[:, 0]
             stuck |= abs(needs[:, island] - own.output.sum(axis=1)) > BALANCE_TOLERANCE
         return Shared(output, shares, unserved) if self.limited else Shared(output, shares * ~stuck[:, None], None)
-
-    def objectives(self, output: Floats, state: State, scenarios: Scenarios) -> Floats:
-        return running_values(parts_of(self._problem).objectives, output, state, scenarios)
 
     def _shared_among(self, units: Integers | slice, planned: Floats, scenarios: Scenarios, need: Floats) -> Shared:
         """Return the outputs of these units, once they give the MW that are needed of them."""
@@ -260,6 +258,7 @@ class Response:
         return load_p - scenarios.supplied_p, load_q - scenarios.supplied_q
 
     def _state(self, grid: GridModel, shared: Shared, scenarios: Scenarios) -> State:
+        """Return the flows and the loss of these outputs, under each scenario's loads and failures."""
         load_p, load_q = self._net_loads(scenarios, shared.unserved)
         shares = None
         if grid.losses == "ac" and not self._on_slack_bus:

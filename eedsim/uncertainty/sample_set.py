@@ -65,13 +65,12 @@ class SampleSet:
         A dispatch with many samples, or with set-points of its own, is judged alone, from its own load flow.
         """
         dispatch = plans.outputs
-        setpoints = plans.setpoints
-        together = self._side_by_side if setpoints is None else 1
+        together = self._side_by_side if plans.setpoints is None else 1
         mean, sd = np.empty((2, len(dispatch), objectives))
         reliable, converged = np.zeros((2, len(dispatch)), dtype=np.intp)
         for first in range(0, len(dispatch), together):
             rows = slice(first, first + together)
-            grid = self._near(dispatch[first], None if setpoints is None else setpoints[first])
+            grid = self._near(plans, first)
             count = len(dispatch[rows])
             values = []
             valid = []
@@ -81,9 +80,8 @@ class SampleSet:
                 outcome = self.response.outcome(grid, own, scenarios)
                 values.append(outcome.objectives.reshape(count, -1, objectives))
                 valid.append(outcome.valid.reshape(count, -1))
-                reliable[rows] += (
-                    self.watch.reliable(outcome, own.outputs, scenarios, self.reading).reshape(count, -1).sum(1)
-                )
+                is_reliable = self.watch.reliable(outcome, own.outputs, scenarios, self.reading)
+                reliable[rows] += is_reliable.reshape(count, -1).sum(axis=1)
             solved = np.concatenate(valid, axis=1)
             mean[rows], sd[rows] = mean_and_sd(np.concatenate(values, axis=1), solved)
             converged[rows] = solved.sum(axis=1)
@@ -91,12 +89,13 @@ class SampleSet:
 
     def outcome(self, plan: Plans) -> tuple[Scenarios, Outcome]:
         """Return all the scenarios, and the outcome in them of one dispatch."""
-        grid = self._near(plan.outputs[0], None if plan.setpoints is None else plan.setpoints[0])
-        return self._all, self.response.outcome(grid, plan, self._all)
+        return self._all, self.response.outcome(self._near(plan, 0), plan, self._all)
 
-    def _near(self, dispatch: Floats, setpoints: Floats | None) -> GridModel:
-        """Return the grid with this dispatch as its base point, if that has set-points or enough samples to pay."""
-        return self.grid if setpoints is None and self._side_by_side > 1 else self.grid.around(dispatch, setpoints)
+    def _near(self, plans: Plans, row: int) -> GridModel:
+        """Return the grid with this row as its base point, if that has set-points or enough samples to pay."""
+        if plans.setpoints is not None:
+            return self.grid.around(plans.outputs[row], plans.setpoints[row])
+        return self.grid if self._side_by_side > 1 else self.grid.around(plans.outputs[row], None)
 
     @cached_property
     def _all(self) -> Scenarios:

@@ -17,6 +17,7 @@ from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import quietly
 from eedsim.model import Case
 from eedsim.problem import Problem
+from eedsim.uncertainty.distribution import POWERS
 from eedsim.uncertainty.sampler import Sampler, Scenarios, branch_flags
 from eedsim.uncertainty.uncertainty import Uncertainty
 
@@ -24,8 +25,9 @@ _SAMPLE_STREAM = 0
 _PILOT_STREAM = 1
 _PILOT_SAMPLES = 64
 _NOISE = 1e-9  # a centre or a scale below this is rounding
+_LEAST_SCALE = 1e-4  # of the centre, for a quantity that hardly varies among the pilot samples
 _VALUES_A_BLOCK = 1 << 20  # keeps a block's arrays near the processor's caches
-_BLOCK_ROWS = 64, 4096
+_BLOCK_ROWS = 64, 4096  # the fewest and the most
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Counts:
 
 @dataclass
 class Partial:
-    """A task's result. `sums` has shape (blocks, quantities, 5)."""
+    """A task's result. `sums` has shape (blocks, quantities, POWERS)."""
 
     task: Task
     sums: Floats
@@ -108,8 +110,8 @@ class Simulation(ABC):
 
     Attributes:
         settings: The subclass's own keyword arguments, which a SampleFile records.
-        sampler: Set by the subclass, like the next.
-        units: The unit of measure of each quantity, by name.
+        sampler: What draws the scenarios. The subclass sets it.
+        units: The unit of measure of each quantity, by name. The subclass sets it.
         slow: Whether a block may take a second, so that a task should have few and Ctrl-C need not wait.
         for_workers: The blocks of a worker's task and the tasks under way, where the usual numbers do not suit.
         baseline: Any second problem that meets the same samples.
@@ -154,11 +156,12 @@ class Simulation(ABC):
         deviation = abs(values - centre)
         typical = np.median(deviation, axis=0)
         scale = np.where(typical > 0, typical, deviation.max(axis=0))
-        return centre, np.maximum(scale, np.where(abs(centre) > _NOISE, 1e-4 * abs(centre), 1.0 * (scale < _NOISE)))
+        least = np.where(abs(centre) > _NOISE, _LEAST_SCALE * abs(centre), 1.0 * (scale < _NOISE))
+        return centre, np.maximum(scale, least)
 
     def __call__(self, task: Task) -> Partial:
         counts = Counts.empty(len(self.units))
-        partial = Partial(task, np.empty((len(task.blocks), len(self.units), 5)), counts)
+        partial = Partial(task, np.empty((len(task.blocks), len(self.units), POWERS)), counts)
         for block, sums in zip(task.blocks, partial.sums, strict=True):
             first = block * self.block_rows
             rows = np.arange(first, min(first + self.block_rows, self.samples))
@@ -197,7 +200,8 @@ class Simulation(ABC):
 def block_rows(case: Case) -> int:
     """Return how many scenarios to handle at a time: a power of two that depends on the case's size alone."""
     width = 8 * len(case.fleet) + (0 if case.network is None else 3 * len(case.network.buses))
-    return int(np.clip(1 << (_VALUES_A_BLOCK // width).bit_length() >> 1, *_BLOCK_ROWS))
+    power_of_two = 2 ** (_VALUES_A_BLOCK // width).bit_length() // 2
+    return int(np.clip(power_of_two, *_BLOCK_ROWS))
 
 
 def _rebuilt(kind: type[Simulation], arguments: tuple[Any, ...], settings: dict[str, Any]) -> Simulation:

@@ -42,10 +42,7 @@ class Statistics:
         self.mean, self.sd, self.mean_error, self.sd_error = map(self._by_name, summaries)
         extremes = np.array([each.counts.extremes for each in gathered]).transpose(2, 0, 1)
         self.minimum, self.maximum = map(self._by_name, np.where(np.isfinite(extremes), extremes, np.nan))
-        self._histograms = [
-            dict(zip(self.quantity_units, map(Histogram, c.histogram, m.centre, m.scale, c.extremes), strict=True))
-            for m, c in gathered
-        ]
+        self._histograms = [dict(zip(self.quantity_units, each.histograms(), strict=True)) for each in gathered]
         self.diverged = self._shaped([self.samples - each.moments.count for each in gathered])
 
     def quantile(self, level: float) -> dict[str, Any]:

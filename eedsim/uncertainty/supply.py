@@ -1,6 +1,6 @@
 """Draws what the units and the branches can do in each scenario: wind, sun and forced outages."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from eedsim._checks import abridged
 from eedsim._labels import place_of
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.errors import InputError, notify
-from eedsim.model import Case, Fleet, refuse_unread
+from eedsim.model import Case, Fleet, Quantiles, Site, Solar, Wind, refuse_unread
 from eedsim.uncertainty.correlation import Correlation
 from eedsim.uncertainty.uncertainty import Uncertainty, fitted
 
-BELOW_ONE = 1 - 2.0**-53  # the level of an infinite wind speed is 1
+_BELOW_ONE = 1 - 2.0**-53  # the level of an infinite wind speed is 1
 
 
 class Availability:
@@ -27,7 +27,7 @@ class Availability:
         given = uncertainty.availability
         self._capacity = fleet.p_max
         if isinstance(given, Mapping):
-            sites = dict(zip(units_named(list(given), fleet.names), given.values(), strict=True))
+            sites = sites_by_unit(fleet, given)
         elif given is None:
             sites = {}
         elif given.shape[1] == len(fleet):
@@ -38,8 +38,7 @@ class Availability:
         self._own = {
             unit: np.where(np.isnan(site), np.inf, site) for unit, site in sites.items() if isinstance(site, np.ndarray)
         }
-        self._drawn = {unit: site for unit, site in sites.items() if not isinstance(site, np.ndarray)}
-        require_capacities(fleet, self._drawn)
+        self._drawn = drawn_sites(fleet, sites)
         if idle := [fleet.names[unit] for unit in sites if not fleet.in_service[unit]]:
             notify(f"availability is given for {abridged(idle)}, out of service, and has no effect there")
         drawn = np.flatnonzero([unit in self._drawn for unit in sites])
@@ -48,14 +47,13 @@ class Availability:
         self.dimensions = self._correlation.dimensions
 
     def draw(self, normals: Floats, own_rows: Integers | slice | None) -> Floats | None:
+        """Return the most MW of each unit in each scenario, with inf for no limit; None if there are no sites."""
         if not self._own and not self._drawn:
             return None
-        from scipy.special import ndtr
-
         available = np.full((len(normals), len(self._capacity)), np.inf)
         for unit, own in self._own.items():
             available[:, unit] = own[own_rows]
-        levels = np.minimum(ndtr(self._correlation(normals).T), BELOW_ONE)
+        levels = levels_of(self._correlation(normals).T)
         for (unit, site), level in zip(self._drawn.items(), levels, strict=True):
             available[:, unit] = self._capacity[unit] * site._at(level)
         return available
@@ -114,22 +112,33 @@ class Failures:
         return failed, listed
 
 
-def require_capacities(fleet: Fleet, drawn: Iterable[int]) -> None:
-    """Raise InputError unless each of these units has a p_max of which a share can be drawn."""
+def levels_of(normals: Floats) -> Floats:
+    """Return the uniform random numbers, below 1, that have these normal scores."""
+    from scipy.special import ndtr
+
+    return np.minimum(ndtr(normals), _BELOW_ONE)
+
+
+def drawn_sites(fleet: Fleet, sites: Mapping[int, Site]) -> dict[int, Wind | Solar | Quantiles]:
+    """Return the sites that are not own samples. Raise InputError for one with no p_max to draw a share of."""
+    drawn = {unit: site for unit, site in sites.items() if not isinstance(site, np.ndarray)}
     for unit in drawn:
         if not 0 <= fleet.p_max[unit] < np.inf:
             raise InputError(
                 f"the availability of {fleet.names[unit]} is a share of its p_max, which is "
                 f"{fleet.p_max[unit]:g} MW; allowed: a finite p_max of 0 or more"
             )
+    return drawn
 
 
-def units_named(labels: list[str], names: tuple[str, ...]) -> list[int]:
-    units: list[int] = []
-    for label in labels:
+def sites_by_unit(fleet: Fleet, by_name: Mapping[str, Site]) -> dict[int, Site]:
+    """Return the sites by the positions of their units, in the order in which they are given."""
+    names = fleet.names
+    sites = {}
+    for label, site in by_name.items():
         if (unit := place_of(label, names)) is None:
             raise InputError(f"availability is given for {label!r}; allowed: one unit's name ({abridged(names, 6)})")
-        if unit in units:
+        if unit in sites:
             raise InputError(f"availability is given twice for unit {names[unit]}")
-        units.append(unit)
-    return units
+        sites[unit] = site
+    return sites

@@ -24,6 +24,7 @@ from eedsim.uncertainty.sample_set import SampleSet
 from eedsim.uncertainty.sampler import Scenarios
 
 _STEP = 0.1  # of a unit's range, between the three points: wide enough to smooth the corners of its curves
+_NO_SPREAD = 1e-12  # of an objective's size: a smaller SD is rounding
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Fitting:
     def _sampled_limits(
         self, outputs: Floats, setpoints: Floats | None, scenarios: Scenarios, outcome: Outcome
     ) -> dict[str, SampledLimits]:
+        """Return what the reading limits, by the keys of Margins."""
         problem = self.problem
         samples = self.samples
         reading = self.samples.reading
@@ -127,6 +129,7 @@ class Fitting:
         return sampled
 
     def _terms(self, outputs: Floats, scenarios: Scenarios, outcome: Outcome) -> Floats:
+        """Return the quadratic terms that the module's formula adds to each unit's curves near these outputs."""
         problem = self.problem
         response = self.samples.response
         parts = parts_of(self.problem)
@@ -135,7 +138,7 @@ class Fitting:
         given = outcome.output[rows]
         values = outcome.objectives[rows]
         sd = values.std(axis=0, ddof=1)
-        per_sd = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 1e-12 * abs(values).max(axis=0))
+        per_sd = np.divide(1, sd, out=np.zeros_like(sd), where=sd > _NO_SPREAD * abs(values).max(axis=0))
         scores = per_sd * (values - values.mean(axis=0))
         weights = 1 / len(rows) + self.sigmas * scores / (len(rows) - 1)
 

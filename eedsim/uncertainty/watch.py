@@ -16,7 +16,7 @@ from eedsim.uncertainty.sampler import Sampler, Scenarios
 
 READINGS = ("limits", "band", "all")
 BAND = 0.2  # of the schedule: two σ of 10 % in Ah King et al. (2004)
-_FLOW_TOLERANCE = 1e-8  # p.u.
+_FLOW_TOLERANCE = 1e-8  # p.u. of mismatch in a sample's load flow, far below any sampling error
 
 
 def sampling_grid(problem: Problem, sampler: Sampler, *, with_lines: bool, with_limits: bool) -> GridModel:
@@ -44,12 +44,13 @@ class Watch:
         self._grid = grid
         self._response = response
         self.band = band
-        self._ranges = parts_of(problem).ranges.tolerant
-        self._has_zones = parts_of(problem).ranges.has_zones
-        lower, upper = parts_of(problem).ranges.limits
+        ranges = parts_of(problem).ranges
+        self._ranges = ranges.tolerant
+        self._has_zones = ranges.has_zones
+        lower, upper = ranges.limits
         self._bounds = lower - margin(lower), upper + margin(upper)
-        self._span = span = slice(response.balancing[0], response.balancing[-1] + 1)  # a view of these needs no copy
-        self._span_bounds = np.where(response.shares > 0, self._bounds, [[-np.inf], [np.inf]])[:, span]
+        self._span = slice(response.balancing[0], response.balancing[-1] + 1)  # a view of these needs no copy
+        self._span_bounds = np.where(response.shares > 0, self._bounds, [[-np.inf], [np.inf]])[:, self._span]
         network = problem.case.network
         self.lines = () if network is None else tuple(network.branches.names[line] for line in grid.lines)
         self.buses = tuple(network.buses.number.tolist()) if network and "voltage" in grid.limits else ()
@@ -121,7 +122,8 @@ class Watch:
         low, high = (bound[units] for bound in self._bounds)
         if scenarios.available is not None:
             available = scenarios.available.take(units, axis=1)
-            low, high = np.minimum(low, available), np.minimum(high, available + margin(available))
+            low = np.minimum(low, available)
+            high = np.minimum(high, available + margin(available))
         beyond = np.maximum(np.maximum(low - output, output - high), 0)
         return row_sums(beyond if tripped is None else np.where(tripped[:, units], 0, beyond))
 
@@ -152,9 +154,11 @@ class Watch:
                 ranges.by_bus(limit if failed is None else np.where(failed, 0, limit), regulated)
                 for limit in ranges.by_unit(outcome.output)
             )
-            low, high = low - margin(low, BALANCE_TOLERANCE), high + margin(high, BALANCE_TOLERANCE)
-            reactive = np.maximum(low - reactive, reactive - high)
-            low, high = np.full(len(regulated), -np.inf), np.zeros(len(regulated))
+            low = low - margin(low, BALANCE_TOLERANCE)
+            high = high + margin(high, BALANCE_TOLERANCE)
+            reactive = np.maximum(low - reactive, reactive - high)  # the excess, which has one limit in all rows
+            low = np.full(len(regulated), -np.inf)
+            high = np.zeros(len(regulated))
         broken, below, above = count_outside(reactive, low, high, outcome.valid)
         by_bus = np.zeros(len(topology.live), np.int64)
         by_unit = np.zeros(len(self.units), np.int64)

@@ -14,6 +14,7 @@ class Kept(Generic[_Value]):
         self._values: dict[int, _Value] = {}
 
     def get(self, number: int, make: Callable[[int], _Value]) -> _Value:
+        """Return the value of this year, which is made unless it has been kept."""
         if (value := self._values.get(number)) is None:
             value = make(number)
             if len(self._values) < self._most:

@@ -13,7 +13,7 @@ from eedsim._typing import Floats
 from eedsim.components import by_unit
 from eedsim.errors import InputError
 from eedsim.problem import ScheduleProblem, checked_by_unit, checked_load, horizon_of, in_periods
-from eedsim.uncertainty.supply import BELOW_ONE, require_capacities, units_named
+from eedsim.uncertainty.supply import drawn_sites, levels_of, sites_by_unit
 from eedsim.uncertainty.uncertainty import Uncertainty, fitted
 from eedsim.uncertainty.years.kept import Kept
 from eedsim.uncertainty.years.streams import Errors, stream_keys
@@ -51,15 +51,14 @@ class Weather:
         self._load_errors = Errors("load_correlation", seed, keys, self._loads, between, in_time, "bus")
 
         given = uncertainty.availability if isinstance(uncertainty.availability, Mapping) else {}
-        sites = dict(zip(units_named(list(given), fleet.names), given.values(), strict=True))
+        sites = sites_by_unit(fleet, given)
         self._own = {fleet.names[unit]: site for unit, site in sites.items() if isinstance(site, np.ndarray)}
-        self._drawn = {unit: site for unit, site in sites.items() if not isinstance(site, np.ndarray)}
-        require_capacities(fleet, self._drawn)
+        self._drawn = drawn_sites(fleet, sites)
         self._check_shapes()
         self.own_samples = uncertainty.own_samples or 1
         self._kept = Kept[Series](_KEPT_VALUES // (problem.periods * (len(fleet) + len(buses))))
-        self._site_sigma, erring = self._errors_of_sites()
-        listed = list(dict.fromkeys([*sites, *erring]))
+        self._site_sigma, with_errors = self._errors_of_sites()
+        listed = list(dict.fromkeys([*sites, *with_errors]))
         varying = np.flatnonzero([unit in self._drawn or self._site_sigma[unit] > 0 for unit in listed])
         self._sites = [listed[site] for site in varying]
         keys = stream_keys(seed, "site", fleet.names)
@@ -71,8 +70,6 @@ class Weather:
 
     def draw(self, sample: int) -> Series:
         """Return a sample's series. Those that other samples share are read-only."""
-        from scipy.special import ndtr
-
         problem = self._problem
         p_max = problem.case.fleet.p_max
         load, available = self._kept.get(sample % self.own_samples, self._read_with_errors)
@@ -85,7 +82,7 @@ class Weather:
             load = varied[:, 0] if by_bus is None else varied
         for unit, errors in zip(self._sites, self._site_errors.draw(sample, problem.periods).T, strict=True):
             if unit in self._drawn:
-                available[:, unit] = p_max[unit] * self._drawn[unit]._at(np.minimum(ndtr(errors), BELOW_ONE))
+                available[:, unit] = p_max[unit] * self._drawn[unit]._at(levels_of(errors))
             else:
                 forecast = np.minimum(available[:, unit], p_max[unit])
                 available[:, unit] = (forecast * (1 + self._site_sigma[unit] * errors)).clip(0, p_max[unit])
