@@ -21,7 +21,7 @@ class UnitLines:
 
     def __init__(self, curves: SupplyCurves) -> None:
         segments = curves.segments
-        curved = is_curved(segments.table).any(axis=0)
+        curved = np.asarray(is_curved(segments.table).any(axis=0))
         self.exact = not curved.any()
         counts = np.where(curved, _TANGENTS, 1)
         segment = np.repeat(np.arange(len(segments)), counts)
