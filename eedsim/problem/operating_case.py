@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eedsim.components import Schedules
-from eedsim.errors import InputError, quietly
+from eedsim.errors import InfeasibleError, InputError, quietly
 from eedsim.model import Case, Fleet
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def case_in_period(schedules: Schedules, period: int, problem: type[Problem]) ->
     if not held and "setpoints" in schedules.stated:  # a row of a search states both in one control
         held = list(_SETPOINTS)
     controls = {name: schedules[name][0, period] for name in held}
+    if any(np.isnan(values).any() for values in controls.values()):
+        raise InfeasibleError("the load flow does not converge at this dispatch", schedules.outputs[0, period])
     solved = alone.operating_point(schedules.outputs[0, period], controls=controls)
     demand = None if system.horizon.is_schedule or system.injecting else case.demand
     return case.replace(

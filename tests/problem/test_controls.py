@@ -164,6 +164,8 @@ def test_the_operating_point_of_a_row_of_a_search_has_its_set_points():
         shedding.operating_point(search_rows(shedding, outputs[1], {"voltage": voltages[1]})),
     ):
         np.testing.assert_allclose(point.network.generators.voltage, voltages[1])
+    with pytest.raises(eed.InfeasibleError, match="does not converge"):
+        day.operating_point(search_rows(day, 1000 * outputs, {"voltage": voltages}), period=1)
 
 
 def test_the_slack_supplies_the_losses_that_a_model_leaves_out():
