@@ -138,7 +138,7 @@ class ScheduleProblem(Problem):
         self.minimum = checked_by_unit("minimum", case, in_periods(clock, "minimum", minimum), self.periods)
         self.cost_factors = checked_cost_factors(case, in_periods(clock, "cost_factors", cost_factors), self.periods)
         self.cost_adders = checked_cost_adders(case, in_periods(clock, "cost_adders", cost_adders), self.periods)
-        self.weights = checked_weights(clock.fitted("weights", weights, "amount"), self.periods)
+        self.weights = checked_weights(clock, weights, self.periods)
         self.commitment = checked_commitment(case, in_periods(clock, "commitment", commitment), self.periods)
         self.unforeseen = check_flag("unforeseen", unforeseen)
         added = Additions.checked(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._checks import abridged, check_choice, check_finite, check_flag, check_floats, check_number, read_only
-from eedsim._labels import aligned, labels_of, place_of
+from eedsim._labels import aligned, is_labelled, labels_of, place_of
 from eedsim._times import Clock
 from eedsim._typing import Floats
 from eedsim.components import by_unit, spread
@@ -77,10 +77,13 @@ def checked_cost_adders(case: Case, given: Any, periods: int) -> Floats | None:
     return read_only(adders)
 
 
-def checked_weights(given: Any, periods: int) -> dict[str, Floats] | None:
-    """Return a series for each of the kinds that are weighed."""
+def checked_weights(clock: Clock, given: Any, periods: int) -> dict[str, Floats] | None:
+    """Return a series for each of the kinds that are weighed. Labels that name those kinds stand for a dict's keys."""
     if given is None:
         return None
+    if is_labelled(given) and any(label in _WEIGHED for label in given.axes[-1]):
+        given = _by_label("weights", given, list(given.axes[-1]))
+    given = clock.fitted("weights", given, "amount")
     weights = {}
     by_kind = isinstance(given, Mapping)
     for kind, own in (given if by_kind else {"cost": given, "output": given}).items():
@@ -159,11 +162,13 @@ def _named_columns(name: str, given: Any) -> dict[Any, Any] | None:
         return dict(given)
     if hasattr(given, "to_frame") and given.name is not None:
         return {given.name: given}
-    labels = labels_of(given, 1) if hasattr(given, "columns") else None
     if _is_by_name(given):
-        labels = list(given.index)
-    if labels is None:
-        return None
+        return _by_label(name, given, list(given.index))
+    labels = labels_of(given, 1) if hasattr(given, "columns") else None
+    return None if labels is None else _by_label(name, given, labels)
+
+
+def _by_label(name: str, given: Any, labels: list[Any]) -> dict[Any, Any]:
     if len(set(labels)) < len(labels):
         raise InputError(f"{name} names {max(labels, key=labels.count)} twice")
     return {label: given[label] for label in labels}

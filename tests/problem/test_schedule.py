@@ -115,6 +115,12 @@ def test_bad_arguments(options, message):
         eed.ScheduleProblem(problem(), **{"load": [80, 90]} | options)
 
 
+@pytest.mark.parametrize("kind", [dict, pd.Series, lambda given: pd.DataFrame(given, range(2))])
+def test_weights_go_by_the_labels_that_name_their_kinds(kind):
+    day = eed.ScheduleProblem(problem(), [80, 90], weights=kind({"cost": 2, "output": 3}))
+    assert day.check(filled([80, 90], [80, 90])).objectives == {"cost": 2 * (2 * 100 + 10 * 170)}
+
+
 def test_what_takes_one_period_refuses_a_schedule():
     day, noise = eed.ScheduleProblem(problem(), [80, 90]), eed.Uncertainty(load=0.1)
     for call in (
