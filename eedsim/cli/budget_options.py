@@ -1,10 +1,11 @@
 """The flags that give a run a budget."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from eedsim.cli import values
-from eedsim.optimizers import Budget
+from eedsim.optimizers import Budget, Result
 from eedsim.study import Method, budgeted
 
 FLAGS = ("evaluations", "seconds")
@@ -24,5 +25,6 @@ def read_budget(arguments: Namespace) -> Budget | None:
     return Budget(**given)
 
 
-def within_budget(method: Method, arguments: Namespace) -> Method:
+def within_budget(method: Method, arguments: Namespace) -> Callable[..., Result]:
+    """Return the function that makes one run of the method, within any budget that the flags give."""
     return budgeted(method, read_budget(arguments))

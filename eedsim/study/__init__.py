@@ -7,7 +7,7 @@ from eedsim.study.folder import DEFINITION
 from eedsim.study.results import StudyResults, load_study
 from eedsim.study.study import Study, compare
 from eedsim.study.study_file import method_from_settings, settings_of
-from eedsim.study.tables import TABLE_KINDS, comparison_table
+from eedsim.study.tables import TABLE_KINDS, comparison_table, comparison_title
 
 __all__ = [
     "DEFINITION",
@@ -18,6 +18,7 @@ __all__ = [
     "budgeted",
     "compare",
     "comparison_table",
+    "comparison_title",
     "load_study",
     "method_from_settings",
     "metric_names",

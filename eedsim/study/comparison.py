@@ -22,7 +22,9 @@ _OF_A_FRONT = ("hypervolume_ratio", "generational_distance", "igd", "spacing", "
 _UNTESTED = ("points", "evaluations", "seconds")
 
 
-class Entry(NamedTuple):
+class SolvedRun(NamedTuple):
+    """A run's front, and its stored facts such as "evaluations" and "seconds"."""
+
     front: Front
     facts: Mapping[str, Any]
 
@@ -55,7 +57,7 @@ def metric_names(problem: Problem) -> list[str]:
     return [*(f"least_{name}" for name in problem.objective_names), *_OF_A_FRONT, *_UNTESTED]
 
 
-def compare_runs(runs: Mapping[str, Mapping[int, Entry]], reference: Floats | None) -> dict[str, Any]:
+def compare_runs(runs: Mapping[str, Mapping[int, SolvedRun]], reference: Floats | None) -> dict[str, Any]:
     """Return the metrics and tests of `compare`, from each optimizer's runs by seed.
 
     An optimizer with no run is left out.
@@ -67,20 +69,20 @@ def compare_runs(runs: Mapping[str, Mapping[int, Entry]], reference: Floats | No
     elite = metrics.elite_set({name: [run.front for run in by_seed.values()] for name, by_seed in runs.items()})
     target = elite.objectives if reference is None else reference
     figures = {name: {seed: _figures(run, target) for seed, run in by_seed.items()} for name, by_seed in runs.items()}
-    names = list(next(iter(next(iter(figures.values())).values())))
-    shared = {(one, other): [seed for seed in runs[one] if seed in runs[other]] for one in runs for other in runs}
-
-    tested = [metric for metric in names if metric not in _UNTESTED]
+    first_run = next(run for by_seed in figures.values() for run in by_seed.values())
+    measured = list(first_run)
+    tested = [metric for metric in measured if metric not in _UNTESTED]
+    shared_seeds = {(one, other): [seed for seed in runs[one] if seed in runs[other]] for one in runs for other in runs}
     return {
         "runs": {name: len(by_seed) for name, by_seed in runs.items()},
         "metrics": {
             metric: {name: _summary([run[metric] for run in figures[name].values()]) for name in runs}
-            for metric in names
+            for metric in measured
         },
         "coverage": [
             {"first": one, "second": other}
             | _summary([metrics.coverage(runs[one][seed].front, runs[other][seed].front) for seed in seeds])
-            for (one, other), seeds in shared.items()
+            for (one, other), seeds in shared_seeds.items()
             if one != other and seeds
         ],
         "elite": {
@@ -96,7 +98,7 @@ def compare_runs(runs: Mapping[str, Mapping[int, Entry]], reference: Floats | No
     }
 
 
-def _figures(run: Entry, reference: Floats) -> dict[str, float]:
+def _figures(run: SolvedRun, reference: Floats) -> dict[str, float]:
     points = run.front.objectives
     figures = {
         f"least_{name}": least for name, least in zip(run.front.objective_names, points.min(0).tolist(), strict=True)

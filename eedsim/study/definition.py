@@ -1,11 +1,11 @@
-"""Checks what a user gives a Study, and tells how two studies differ."""
+"""Checks what a user gives a Study."""
 
 import functools
 import inspect
 import itertools
 import json
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,15 +17,9 @@ from eedsim._typing import Floats
 from eedsim.errors import InputError, quietly
 from eedsim.io import (
     MOST_RUNS,
-    Definition,
-    as_in_format_1,
-    as_in_format_2,
     as_json,
     check_texts,
-    describe_problem,
-    with_loads_netted,
 )
-from eedsim.model import Case, Record
 from eedsim.optimizers import Budget, Optimizer, Result, solve
 from eedsim.problem import Problem, ScheduleProblem
 from eedsim.uncertainty import StochasticProblem
@@ -41,6 +35,8 @@ SOLVE_SETTINGS = {
 
 
 def check_problems(given: object) -> dict[str, Problem]:
+    """Return the problems by name. One that is given none goes by its case's."""
+
     def name_of(problem: object) -> str:
         if not isinstance(problem, Problem):
             raise InputError(f"a problem is {reprlib.repr(problem)}; allowed: a Problem, such as Problem(case)")
@@ -51,6 +47,7 @@ def check_problems(given: object) -> dict[str, Problem]:
 
 
 def check_methods(given: object) -> dict[str, Method]:
+    """Return the optimizers by name. One that is given none goes by its type in lower case."""
     return _named("optimizers", solve if given is None else given, lambda item: describe_method(item)["type"].lower())
 
 
@@ -73,10 +70,10 @@ def describe_method(method: object) -> dict[str, Any]:
     return {"type": name, "settings": json.loads(as_json("settings", settings))}
 
 
-def budgeted(method: Method, budget: Budget | None) -> Method:
-    if budget is None:
-        return method
-    return functools.partial(method.run if isinstance(method, Optimizer) else method, budget=budget)
+def budgeted(method: Method, budget: Budget | None) -> Callable[..., Result]:
+    """Return the function that makes one run of an optimizer, or of solve, within any budget."""
+    run = method.run if isinstance(method, Optimizer) else method
+    return run if budget is None else functools.partial(run, budget=budget)
 
 
 def check_seeds(given: object) -> NDArray[np.int64]:
@@ -94,7 +91,7 @@ def check_seeds(given: object) -> NDArray[np.int64]:
 def check_demands(given: ArrayLike | None, problems: Mapping[str, Problem]) -> Floats | None:
     if given is None:
         return None
-    demands = check_finite("demands", check_floats("demands", _by_bus(given, problems)))
+    demands = check_finite("demands", check_floats("demands", _in_bus_order(given, problems)))
     if demands.ndim not in (1, 2) or not demands.size:
         raise InputError(f"demands has shape {demands.shape}; allowed: (periods,) or (periods, buses)")
     for name, problem in problems.items():
@@ -119,7 +116,7 @@ def check_demands(given: ArrayLike | None, problems: Mapping[str, Problem]) -> F
     return read_only(demands.copy())
 
 
-def _by_bus(given: Any, problems: Mapping[str, Problem]) -> Any:
+def _in_bus_order(given: Any, problems: Mapping[str, Problem]) -> Any:
     """Return a DataFrame of demands with its columns in the order of the buses, and anything else as it is."""
     networks = [problem.case.network for problem in problems.values()]
     orders = {tuple(network.buses.number.tolist()) for network in networks if network is not None}
@@ -145,89 +142,11 @@ def at_demand(problem: Problem, demand: Floats) -> Problem:
     return quietly(lambda: problem.with_case(case.replace(network=network.replace(buses=buses))))
 
 
-def differences(stored: Definition, given: Definition) -> Iterator[str]:
-    """Yield each reason why the stored runs are no part of the given study.
-
-    That study may have more seeds and optimizers.
-    """
-    yield from _differences("", _outline(stored, stored), _outline(given, stored))
-    lost_seeds = stored.seeds[~np.isin(stored.seeds, given.seeds)].tolist()
-    lost_names = [name for name in stored.optimizers if name not in given.optimizers]
-    for what, lost in (("seeds", lost_seeds), ("optimizers", lost_names)):
-        if lost:
-            yield f"the list of {what} has lost {reprlib.repr(lost)}"
-
-
-def _comparable_case(name: str, problem: Problem, stored: Definition) -> Case:
-    """Return the problem's case, less what a study of an older format would not have read from the same files."""
-    if stored.format_version > 2:
-        return problem.case
-    commitment = bool(np.any(getattr(problem, "commitment", False)))
-    uncertainty = problem.uncertainty if isinstance(problem, StochasticProblem) else None
-    outages = uncertainty is not None and uncertainty.outages is True
-    case = as_in_format_2(problem.case, commitment=commitment, outages=outages)
-    samples_loads = uncertainty is not None and (uncertainty.load.any() or uncertainty.load_p is not None)
-    varies_loads = samples_loads or stored.demands is not None or isinstance(problem, ScheduleProblem)
-    if name in stored.problems and not varies_loads:  # format 2 varied fixed generation along with the loads
-        case = with_loads_netted(case, stored.problems[name].case)
-    return as_in_format_1(case) if stored.format_version == 1 else case
-
-
-def _outline(definition: Definition, stored: Definition) -> dict[str, Any]:
-    problems = {
-        name: {
-            "case": _comparable_case(name, problem, stored),
-            "uncertainty": getattr(problem, "uncertainty", None),
-        }
-        | describe_problem(problem)
-        for name, problem in definition.problems.items()
-    }
-    return {
-        "the list of problems": list(problems),
-        "problems": problems,
-        "optimizers": dict(definition.optimizers),
-        "demands": definition.demands,
-    }
-
-
-def _differences(where: str, old: Any, new: Any) -> Iterator[str]:
-    if isinstance(old, Record) and isinstance(new, Record):
-        old = old._fields()
-        new = new._fields()
-    if _are_records(old) and _are_records(new):  # whose short reprs would hide a difference
-        old = dict(enumerate(old))
-        new = dict(enumerate(new))
-    if where.endswith(".settings.times"):  # which only label the periods, and which older studies lack
-        old, new = ([] if old is None or times is None else list(map(str, times)) for times in (old, new))
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in old | new:
-            if where not in (".problems", ".optimizers") or (key in old and key in new):
-                yield from _differences(f"{where}.{key}", old.get(key), new.get(key))
-    elif (before := _text(old)) != (after := _text(new)):
-        shown = f"was {before} and is now {after}" if len(before + after) < 160 else "has changed"
-        yield f"{where[1:]} {shown}"
-
-
-def _are_records(value: object) -> bool:
-    return isinstance(value, tuple) and all(isinstance(item, Record) for item in value)
-
-
-def _text(value: Any) -> str:
-    """Return a text that is equal only for equal values, NaN included."""
-    if isinstance(value, np.ndarray):
-        if value.size > 1000:
-            return f"{value.shape} {hash((value + 0.0 if value.dtype.kind == 'f' else value).tobytes()):<160}"
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_text, value))}]"
-    return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-
 def _named(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:
     """Return items by name, from a mapping, or from a list or a single item, which go by `name_of`."""
     if isinstance(given, Mapping):
         for item in given.values():
-            name_of(item)
+            name_of(item)  # which refuses an item of the wrong kind
         pairs = list(given.items())
     else:
         pairs = [(name_of(item), item) for item in (given if isinstance(given, list | tuple) else [given])]

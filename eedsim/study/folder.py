@@ -31,7 +31,7 @@ from eedsim.io import (
     write_definition,
     write_part,
 )
-from eedsim.study.definition import differences
+from eedsim.study.differences import differences
 
 DEFINITION = "study.h5"
 RUNS = "runs"
@@ -39,9 +39,10 @@ SUMMARY = "summary.csv"
 _LOCK = ".lock"
 
 _PART = re.compile(r"[0-9]{6,9}\.h5")
+# A part is full at any of these.
 _PART_BYTES = 2**23
 _PART_RUNS = 2000
-_PART_BATCHES = 32
+_PART_BATCHES = 32  # groups of runs whose arrays have the same layout
 _CHECKPOINT_SECONDS = 1.0
 _WORK_PER_WRITE = 40  # so checkpoints take at most a fortieth of the time
 _BYTES_PER_SECOND = 2**20  # the most that rewriting a part may cost the disk
@@ -58,7 +59,7 @@ class Index:
         self.part = np.full(definition.count, -1, np.int32)
         self.failed = np.zeros(definition.count, bool)
         for position, path in enumerate(self.paths):
-            with damaged_part():
+            with advice_if_damaged():
                 solved, failed = read_part_index(path, definition)
             self.part[solved + failed] = position
             self.failed[solved] = False
@@ -66,7 +67,8 @@ class Index:
 
 
 @contextlib.contextmanager
-def damaged_part() -> Iterator[None]:
+def advice_if_damaged() -> Iterator[None]:
+    """Add to the error of a part that cannot be read how the user can get its runs back."""
     try:
         yield
     except InputError as error:
@@ -120,6 +122,7 @@ class Recorder:
             self.write()
 
     def write(self) -> None:
+        """Write the current part if it has new runs, and set the time of the next checkpoint."""
         if self._written == self._runs:
             return
         start = time.monotonic()

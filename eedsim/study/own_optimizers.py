@@ -33,7 +33,9 @@ def own_optimizer(name: str, folder: Path | None = None) -> tuple[Callable[..., 
         return Pymoo(kind(**settings), **own)
 
     settings = _settings(kind)
-    return wrapped, [*settings, *["population"] * ("pop_size" in settings), "generations"]
+    if "pop_size" in settings:
+        settings.append("population")
+    return wrapped, [*settings, "generations"]
 
 
 def _imported(name: str, folder: str) -> Any:

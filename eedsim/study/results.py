@@ -1,11 +1,12 @@
 """Reads a study's folder."""
 
 import functools
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -22,19 +23,21 @@ from eedsim.io import (
     notify_of_subclass,
     read_definition,
     read_part,
+    write_csv,
 )
 from eedsim.model import ISOLATED
 from eedsim.optimizers import Result
 from eedsim.pareto import Front, FuzzyCompromise
 from eedsim.problem import Problem, ScheduleProblem, parts_of
-from eedsim.study.comparison import Entry, References, check_references, compare_runs
+from eedsim.study.comparison import References, SolvedRun, check_references, compare_runs
 from eedsim.study.definition import at_demand
-from eedsim.study.folder import DEFINITION, Index, damaged_part
+from eedsim.study.folder import DEFINITION, Index, advice_if_damaged
 from eedsim.study.references import kept_references
 from eedsim.uncertainty import StochasticProblem
 
 _ERRORS = {kind.__name__: kind for kind in (InfeasibleError, ConvergenceError)}  # raised again for a failed run
-_PARTS_KEPT = 3  # a stage: runs finish nearly in order, so reading them goes back and forth between few parts
+# For each time that the study has grown. Runs finish nearly in order, so reading goes back and forth between few parts.
+_PARTS_KEPT = 3
 
 
 class RunKey(NamedTuple):
@@ -103,26 +106,6 @@ class StudyResults:
                 fronts.setdefault(self._key(number).optimizer, []).append(self._front(outcome))
         return fronts
 
-    def _number(self, problem: str | None, optimizer: str | None, seed: int | None, period: int | None) -> int:
-        shape = self._definition.shape
-        for name, value, choices in zip(RunKey._fields, (problem, optimizer, seed, period), (0, 2, 3, 1), strict=True):
-            if value is None and shape[choices] > 1:
-                raise InputError(f"{name} is not given, but the study has {shape[choices]:,} to choose from")
-        wanted = self.seeds[0] if seed is None else check_integer("seed", seed)
-        seeds = np.flatnonzero(self._definition.seeds == wanted)
-        if not len(seeds):
-            allowed = f"one of the study's, from {min(self.seeds)} to {max(self.seeds)}"
-            raise InputError(f"seed is {seed}; allowed: {allowed}")
-        place = (
-            0 if problem is None else self._problem_names.index(check_choice("problem", problem, self.problems)),
-            0 if period is None else check_integer("period", period, 0, shape[1] - 1),
-            0
-            if optimizer is None
-            else self._optimizer_names.index(check_choice("optimizer", optimizer, self.optimizers)),
-            int(seeds[0]),
-        )
-        return int(np.ravel_multi_index(place, shape))
-
     def items(self) -> Iterator[tuple[RunKey, Result]]:
         """Yield each run that has a result, after its (problem, optimizer, seed, period)."""
         for number in self._solved():
@@ -137,39 +120,6 @@ class StudyResults:
     def summary(self) -> list[dict[str, Any]]:
         """Return the rows of summary.csv, one a run, with None for a missing figure. `pandas.DataFrame` takes them."""
         return list(self._rows())
-
-    def _rows(self) -> Iterator[dict[str, Any]]:
-        names = dict.fromkeys(name for problem in self.problems.values() for name in problem.objective_names)
-        figures = [f"{kind}_{name}" for kind in ("least", "compromise") for name in names]
-        legend = ["compromise_reliability", "sigmas", *(f"unit_of_{name}" for name in names)]
-        if any(isinstance(problem, ScheduleProblem) for problem in self.problems.values()):
-            legend += ["periods", "largest_gap"]
-        blank = dict.fromkeys(["points", "evaluations", "seconds", *figures, *legend, "reason"])
-        decision = FuzzyCompromise()
-        for number in range(self._definition.count):
-            key = self._key(number)
-            outcome = self._outcome(number)
-            row = {"run": number, **key._asdict(), "demand": self._demand(key), "status": "pending", **blank}
-            row |= self._periods(key)
-            if isinstance(outcome, Failed):
-                row |= {"status": "failed", "reason": _reason(outcome)}
-            elif outcome is not None:
-                front = self._front(outcome)
-                row |= {"status": "solved", "points": len(front)}
-                row |= {name: outcome.facts[name] for name in ("evaluations", "seconds")}
-                choice = decision.choose(front)
-                least = front.objectives.min(axis=0).tolist()
-                chosen = choice.objectives.tolist()
-                for column, name in enumerate(front.objective_names):
-                    row[f"least_{name}"] = least[column]
-                    row[f"compromise_{name}"] = chosen[column]
-                    row[f"unit_of_{name}"] = front.objective_units[column]
-                if "largest_gap" in row and "gap" in front.details:
-                    row["largest_gap"] = float(front.details["gap"].max())
-                if isinstance(problem := self.problems[key.problem], StochasticProblem):
-                    row["sigmas"] = problem.settings["sigmas"]
-                    row["compromise_reliability"] = float(front.details["reliability"][choice.index])
-            yield row
 
     def compare(self, *, reference: References | None = None) -> list[dict[str, Any]]:
         """Compare the optimizers on each problem and period, from the runs that have a result. See `compare`.
@@ -189,7 +139,7 @@ class StudyResults:
         size = len(self.optimizers) * len(self.seeds)
         comparisons = []
         for start in range(0, self._definition.count, size):
-            runs: dict[str, dict[int, Entry]] = {name: {} for name in self.optimizers}
+            runs: dict[str, dict[int, SolvedRun]] = {name: {} for name in self.optimizers}
             failures = []
             for number in range(start, start + size):
                 key = self._key(number)
@@ -197,7 +147,7 @@ class StudyResults:
                 if isinstance(outcome, Failed):
                     failures.append({"optimizer": key.optimizer, "seed": key.seed, "reason": _reason(outcome)})
                 elif outcome is not None:
-                    runs[key.optimizer][key.seed] = Entry(self._front(outcome), outcome.facts)
+                    runs[key.optimizer][key.seed] = SolvedRun(self._front(outcome), outcome.facts)
             problem = self.problems[key.problem]
             heading: dict[str, Any] = {"problem": key.problem, "period": key.period, "demand": self._demand(key)}
             heading |= self._periods(key) | {
@@ -216,6 +166,56 @@ class StudyResults:
     def __repr__(self) -> str:
         counts = f"{len(self):,} solved, {self._index.failed.sum():,} failed, {self.pending:,} pending"
         return f"<StudyResults in {str(self.folder)!r}: {counts}>"
+
+    def _number(self, problem: str | None, optimizer: str | None, seed: int | None, period: int | None) -> int:
+        """Return the number of the run that the arguments of `result` name."""
+        problems, periods, optimizers, seeds = shape = self._definition.shape
+        for name, value, choices in zip(
+            RunKey._fields, (problem, optimizer, seed, period), (problems, optimizers, seeds, periods), strict=True
+        ):
+            if value is None and choices > 1:
+                raise InputError(f"{name} is not given, but the study has {choices:,} to choose from")
+        wanted = self.seeds[0] if seed is None else check_integer("seed", seed)
+        matches = np.flatnonzero(self._definition.seeds == wanted)
+        if not len(matches):
+            allowed = f"one of the study's, from {min(self.seeds)} to {max(self.seeds)}"
+            raise InputError(f"seed is {seed}; allowed: {allowed}")
+        place = (
+            _position("problem", problem, self._problem_names),
+            0 if period is None else check_integer("period", period, 0, periods - 1),
+            _position("optimizer", optimizer, self._optimizer_names),
+            int(matches[0]),
+        )
+        return int(np.ravel_multi_index(place, shape))
+
+    def _write_summary(self, target: Path | TextIO) -> None:
+        """Write the summary as CSV, without holding all its rows at once."""
+        rows = self._rows()
+        first = next(rows)
+        write_csv(target, first, (row.values() for row in itertools.chain([first], rows)))
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        names = dict.fromkeys(name for problem in self.problems.values() for name in problem.objective_names)
+        columns = ["points", "evaluations", "seconds"]
+        columns += [f"{kind}_{name}" for kind in ("least", "compromise") for name in names]
+        columns += ["compromise_reliability", "sigmas", *(f"unit_of_{name}" for name in names)]
+        if any(isinstance(problem, ScheduleProblem) for problem in self.problems.values()):
+            columns += ["periods", "largest_gap"]
+        blank = dict.fromkeys([*columns, "reason"])
+        for number in range(self._definition.count):
+            key = self._key(number)
+            outcome = self._outcome(number)
+            row = {"run": number, **key._asdict(), "demand": self._demand(key), "status": "pending", **blank}
+            row |= self._periods(key)
+            if isinstance(outcome, Failed):
+                row |= {"status": "failed", "reason": _reason(outcome)}
+            elif outcome is not None:
+                front = self._front(outcome)
+                row |= {"status": "solved"} | _front_cells(front, self.problems[key.problem])
+                row |= {name: outcome.facts[name] for name in ("evaluations", "seconds")}
+                if "largest_gap" in row and "gap" in front.details:
+                    row["largest_gap"] = float(front.details["gap"].max())
+            yield row
 
     def _solved(self) -> Iterator[int]:
         return map(int, np.flatnonzero((self._index.part >= 0) & ~self._index.failed))
@@ -244,7 +244,7 @@ class StudyResults:
     def _outcome(self, number: int) -> Outcome | None:
         if (part := int(self._index.part[number])) < 0:
             return None
-        with damaged_part():
+        with advice_if_damaged():
             return self._read_part(self._index.paths[part]).get(number)
 
     def _front(self, run: Solved) -> Front:
@@ -287,6 +287,24 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResults:
     for problem in definition.problems.values():
         notify_of_subclass(problem)
     return StudyResults(path, definition)
+
+
+def _position(what: str, name: str | None, names: list[str]) -> int:
+    return 0 if name is None else names.index(check_choice(what, name, names))
+
+
+def _front_cells(front: Front, problem: Problem) -> dict[str, Any]:
+    """Return the cells of the summary that describe a front: its size, its ends and its best compromise."""
+    choice = FuzzyCompromise().choose(front)
+    cells: dict[str, Any] = {"points": len(front)}
+    for column, name in enumerate(front.objective_names):
+        cells[f"least_{name}"] = float(front.objectives[:, column].min())
+        cells[f"compromise_{name}"] = float(choice.objectives[column])
+        cells[f"unit_of_{name}"] = front.objective_units[column]
+    if isinstance(problem, StochasticProblem):
+        cells["sigmas"] = problem.settings["sigmas"]
+        cells["compromise_reliability"] = float(front.details["reliability"][choice.index])
+    return cells
 
 
 def _reason(failure: Failed) -> str:

@@ -1,13 +1,11 @@
 """Problems × demands × optimizers × seeds, run into a folder."""
 
 import contextlib
-import itertools
 import os
 import reprlib
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -18,18 +16,18 @@ from eedsim._checks import as_path, check_flag
 from eedsim._progress import progress_bar
 from eedsim._typing import Floats
 from eedsim.errors import InputError
-from eedsim.io import Definition, Failed, located, write_csv
+from eedsim.io import Definition, Failed, located
 from eedsim.optimizers import Budget, budget_settings, check_budget
 from eedsim.problem import Problem
 from eedsim.study import definition as checks
 from eedsim.study.comparison import References, check_references
 from eedsim.study.definition import Method
-from eedsim.study.dispatch import Dispatcher, run_here
 from eedsim.study.executors import check_one_way, worker_count, worker_pool
 from eedsim.study.folder import SUMMARY, Index, Recorder, opened_for_writing
 from eedsim.study.references import keep_references
 from eedsim.study.results import StudyResults
 from eedsim.study.study_file import read_study_file
+from eedsim.study.tasks import TaskQueue, run_here
 from eedsim.study.worker import refuse_unguarded_script
 
 Problems = Mapping[str, Problem] | Sequence[Problem] | Problem
@@ -118,7 +116,7 @@ class Study:
         definition = self._define()
         check_one_way(workers=workers, executor=executor, scheduler=scheduler)
         if executor is not None and not isinstance(executor, Executor):
-            hint = ", such as its get_executor(pure=False)" * hasattr(executor, "get_executor")  # a Dask client
+            hint = ", such as its get_executor(pure=False)" if hasattr(executor, "get_executor") else ""  # Dask's
             raise InputError(f"executor is {reprlib.repr(executor)}; allowed: a concurrent.futures.Executor{hint}")
         retry_failed = check_flag("retry_failed", retry_failed)
         progress = None if progress is None else check_flag("progress", progress)
@@ -126,13 +124,13 @@ class Study:
         with contextlib.ExitStack() as stack:
             if scheduler is not None or (executor is None and worker_count(workers) > 1):
                 executor = stack.enter_context(worker_pool(workers=workers, scheduler=scheduler))
-            dispatcher = None if executor is None else Dispatcher(executor, definition, methods)
+            queue = None if executor is None else TaskQueue(executor, definition, methods)
             definition = stack.enter_context(opened_for_writing(path, definition))
             if references:
                 keep_references(path, definition, references)
             index = Index(path, definition)
             numbers = np.flatnonzero((index.part < 0) | (index.failed & retry_failed))
-            batches = dispatcher.run(numbers) if dispatcher else run_here(definition, methods, numbers)
+            batches = queue.run(numbers) if queue else run_here(definition, methods, numbers)
             failed = 0 if retry_failed else int(index.failed.sum())
             done = definition.count - len(numbers)
             style = {"total": definition.count, "initial": done, "smoothing": 0, "leave": True}
@@ -140,7 +138,7 @@ class Study:
                 _record(batches, Recorder(path, definition), bar, failed)
             results = StudyResults(path, definition)
             if not (path / SUMMARY).exists():
-                _write_summary(path / SUMMARY, results)
+                results._write_summary(path / SUMMARY)
         return results
 
     def __len__(self) -> int:
@@ -222,9 +220,3 @@ def _record(batches: Iterable[list[Any]], recorder: Recorder, bar: Any, failed: 
                 bar.update(len(outcomes))
     finally:
         recorder.write()
-
-
-def _write_summary(path: Path, results: StudyResults) -> None:
-    rows = results._rows()
-    first = next(rows)
-    write_csv(path, first, (row.values() for row in itertools.chain([first], rows)))

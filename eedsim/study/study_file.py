@@ -53,10 +53,10 @@ def read_study_file(path: Path) -> dict[str, Any]:
     runs = check_integer("runs", file.get("runs", 1), 1, MOST_RUNS)
     if not isinstance(seeds := file.get("seeds", range(1, runs + 1)), list | range):
         raise InputError(f"seeds is {quoted(seeds)}; allowed: a list, or instead runs = 10 for the seeds 1 to 10")
+    optimizers = dict(_sections(file, "optimizers", functools.partial(method_from_settings, folder=path.parent)))
     return {
         "problems": problems,
-        "optimizers": dict(_sections(file, "optimizers", functools.partial(method_from_settings, folder=path.parent)))
-        or None,
+        "optimizers": optimizers or None,
         "seeds": seeds,
         "demands": _series(file["series"], path, problems) if "series" in file else file.get("demands"),
         "budget": _build("budget", Budget, file["budget"]) if "budget" in file else None,
@@ -130,7 +130,8 @@ def method_from_settings(name: str, entries: dict[str, Any], folder: Path | None
     kind = _method_type(check_text("type", entries.pop("type", name)))
     if kind == "solve":
         check_keys("a setting of solve", entries, SOLVE_SETTINGS)
-        describe_method(method := functools.partial(solve, **entries))
+        method = functools.partial(solve, **entries)
+        describe_method(method)  # which refuses a bad value here, where the error can name the table
         return method
     parts = {key: _part(key, value) for key, value in entries.items() if isinstance(value, dict) and "type" in value}
     if kind in OPTIMIZERS:
@@ -162,12 +163,12 @@ def _method_type(name: str) -> str:
 
 def _part(key: str, entries: dict[str, Any]) -> object:
     """Return the operator or archive that a table describes, such as { type = "SBX", index = 15 }."""
-    floor = eedsim.pareto if key == "archive" else operators
+    module = eedsim.pareto if key == "archive" else operators
     kinds = {
         name.lower(): kind
-        for name in floor.__all__
-        if isinstance(kind := getattr(floor, name), type) and not inspect.isabstract(kind)
-        if floor is operators or (issubclass(kind, eedsim.pareto.Archive) and name != "Archive")
+        for name in module.__all__
+        if isinstance(kind := getattr(module, name), type) and not inspect.isabstract(kind)
+        if module is operators or (issubclass(kind, eedsim.pareto.Archive) and name != "Archive")
     }
     name = check_choice(f"the type of {key}", check_text("type", entries["type"]).lower(), kinds)
     return _build(key, kinds[name], {setting: value for setting, value in entries.items() if setting != "type"})
@@ -187,6 +188,7 @@ def _series(given: object, path: Path, problems: Mapping[str, Problem]) -> Any:
 
 
 def _build(name: str, kind: Callable[..., Any], given: object, *arguments: object) -> Any:
+    """Call `kind` with these arguments and with a table's entries as keywords, after checking that it takes them."""
     entries = check_section(name, given)
     check_keys(f"a setting of {name}", entries, list(inspect.signature(kind).parameters)[len(arguments) :])
     return kind(*arguments, **entries)

@@ -11,7 +11,7 @@ from eedsim.errors import InputError
 from eedsim.pareto import metric_title
 from eedsim.study.comparison import HIGHER_IS_BETTER
 
-Report: TypeAlias = Mapping[str, Any]
+Comparison: TypeAlias = Mapping[str, Any]  # one entry of the list that `compare` gives
 
 _SIGNIFICANT = 0.05
 _MOST_DIGITS = 10  # beyond which a deviation is rounding
@@ -36,7 +36,7 @@ class _Style(NamedTuple):
 
 
 def comparison_table(
-    comparison: Report | Sequence[Report],
+    comparison: Comparison | Sequence[Comparison],
     kind: str = "means",
     *,
     format: str = "markdown",
@@ -51,25 +51,25 @@ def comparison_table(
         format: "markdown", or "latex" for a tabular that needs the package booktabs.
         metrics: Which, in order; by default all that the kind has.
     """
-    reports = [comparison] if isinstance(comparison, Mapping) else comparison
-    if not isinstance(reports, Sequence) or not all(isinstance(one, Mapping) and "ranks" in one for one in reports):
+    entries = [comparison] if isinstance(comparison, Mapping) else comparison
+    if not isinstance(entries, Sequence) or not all(isinstance(one, Mapping) and "ranks" in one for one in entries):
         raise InputError(f"comparison is a {type(comparison).__name__}; allowed: what compare gives, or an entry of it")
     style = _STYLES[check_choice("format", format, _STYLES)]
     rows_of = _KINDS[check_choice("kind", kind, _KINDS)]
-    known = list(dict.fromkeys(metric for report in reports for metric in report["metrics"]))
+    known = list(dict.fromkeys(metric for entry in entries for metric in entry["metrics"]))
     wanted = known if metrics is None else [metrics] if isinstance(metrics, str) else list(metrics)
     for metric in wanted:
         check_choice("a metric", metric, known)
-    names = list(dict.fromkeys(name for report in reports for name in report["runs"]))
+    names = list(dict.fromkeys(name for entry in entries for name in entry["runs"]))
     rows = []
-    for report in reports:
-        place = style.text(report["problem"] + ("" if report["period"] is None else f", period {report['period']}"))
-        for metric in filter(report["metrics"].__contains__, wanted):
-            title = style.text(metric_title(metric, report["objective_names"], report["objective_units"]))
-            rows += [[place, title, *cells] for cells in rows_of(report, metric, names, style)]
+    for entry in entries:
+        place = style.text(comparison_title(entry))
+        for metric in filter(entry["metrics"].__contains__, wanted):
+            title = style.text(metric_title(metric, entry["objective_names"], entry["objective_units"]))
+            rows += [[place, title, *cells] for cells in rows_of(entry, metric, names, style)]
         if kind == "means" and names:  # so that failed runs do not go unseen
-            rows.append([place, "runs", *(str(report["runs"].get(name, 0)) for name in names)])
-    if not names and (failure := next((one for report in reports for one in report["failures"]), None)):
+            rows.append([place, "runs", *(str(entry["runs"].get(name, 0)) for name in names)])
+    if not names and (failure := next((one for entry in entries for one in entry["failures"]), None)):
         raise InputError(f"there is nothing to show, since every run failed; the first with {failure['reason']}")
     if not rows:
         raise InputError(f"there are no {kind} to show: ranks and pairs need two optimizers that solved the same seed")
@@ -78,47 +78,56 @@ def comparison_table(
         "ranks": [*names, "seeds", "Friedman p"],
         "pairs": ["first", "second", "wins", "losses", "ties", "Wilcoxon p", "Holm p"],
     }[kind]
-    skipped = len(reports) == 1
+    skipped = 1 if len(entries) == 1 else 0  # a single problem needs no column
+    text_columns = (4 if kind == "pairs" else 2) - skipped
     table = [row[skipped:] for row in (list(map(style.text, ["problem", "metric", *headings])), *rows)]
-    return "\n".join(style.layout(table, (4 if kind == "pairs" else 2) - skipped))
+    return "\n".join(style.layout(table, text_columns))
 
 
-def _means(report: Report, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
-    found = report["metrics"][metric]
-    tests = [test for test in report["tests"] if test["metric"] == metric]
+def comparison_title(entry: Comparison) -> str:
+    """Return the name of a comparison's problem, with its period if it is of a sweep."""
+    return entry["problem"] + ("" if entry["period"] is None else f", period {entry['period']}")
+
+
+def _means(entry: Comparison, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
+    found = entry["metrics"][metric]
+    tests = [test for test in entry["tests"] if test["metric"] == metric]
     best = (max if metric in HIGHER_IS_BETTER else min)(found, key=lambda name: found[name]["mean"])
     differing = [{test["first"], test["second"]} for test in tests if test["holm_p"] < _SIGNIFICANT]
     largest = max(max(abs(summary["mean"]), summary["sd"]) for summary in found.values())
     cells = {}
     for name, summary in found.items():
         cell = _mean_and_deviation(summary["mean"], summary["sd"], largest, style)
-        is_best = tests and summary["mean"] == found[best]["mean"]
-        cells[name] = style.bold.format(cell) if is_best else cell + style.worse * ({name, best} in differing)
+        if tests and summary["mean"] == found[best]["mean"]:
+            cell = style.bold.format(cell)
+        elif {name, best} in differing:
+            cell += style.worse
+        cells[name] = cell
     yield [cells.get(name, style.missing) for name in names]
 
 
-def _ranks(report: Report, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
-    for entry in report["ranks"]:
-        if entry["metric"] == metric:
-            best = min(entry["optimizers"].values())
+def _ranks(entry: Comparison, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
+    for ranking in entry["ranks"]:
+        if ranking["metric"] == metric:
+            best = min(ranking["optimizers"].values())
             cells = {
                 name: (style.bold if rank == best else "{}").format(style.number.format(f"{rank:.2f}"))
-                for name, rank in entry["optimizers"].items()
+                for name, rank in ranking["optimizers"].items()
             }
             yield [
                 *(cells.get(name, style.missing) for name in names),
-                str(entry["seeds"]),
-                _p(entry["friedman_p"], style),
+                str(ranking["seeds"]),
+                _p_value(ranking["friedman_p"], style),
             ]
 
 
-def _pairs(report: Report, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
-    for test in report["tests"]:
+def _pairs(entry: Comparison, metric: str, names: list[str], style: _Style) -> Iterator[list[str]]:
+    for test in entry["tests"]:
         if test["metric"] == metric:
             yield [
                 *(style.text(str(test[key])) for key in ("first", "second", "wins", "losses", "ties")),
-                _p(test["wilcoxon_p"], style),
-                (style.bold if test["holm_p"] < _SIGNIFICANT else "{}").format(_p(test["holm_p"], style)),
+                _p_value(test["wilcoxon_p"], style),
+                (style.bold if test["holm_p"] < _SIGNIFICANT else "{}").format(_p_value(test["holm_p"], style)),
             ]
 
 
@@ -139,7 +148,7 @@ def _mean_and_deviation(mean: float, deviation: float, largest: float, style: _S
     return style.number.format(style.power.format(shown, power) if power else shown)
 
 
-def _p(value: float, style: _Style) -> str:
+def _p_value(value: float, style: _Style) -> str:
     digits, _, power = f"{value:.2g}".partition("e")
     return style.number.format(style.power.format(digits, int(power)) if power else digits)
 
@@ -162,17 +171,17 @@ def _latex_letter(letter: str) -> str:
         return rf"\ensuremath{{\{name.capitalize() if letter.isupper() else name.lower()}}}"
     if script := _LATEX_SCRIPTS.get(unicodedata.decomposition(letter).partition(" ")[0]):
         return rf"\text{script}{{{unicodedata.normalize('NFKC', letter).replace('−', '--')}}}"
-    return "\\" * (letter in "&%$#_{}") + letter
+    return f"\\{letter}" if letter in "&%$#_{}" else letter
 
 
-def _markdown(table: list[list[str]], texts: int) -> list[str]:
-    rule = ["---"] * texts + ["---:"] * (len(table[0]) - texts)
+def _markdown(table: list[list[str]], text_columns: int) -> list[str]:
+    rule = ["---"] * text_columns + ["---:"] * (len(table[0]) - text_columns)
     return [f"| {' | '.join(row)} |" for row in (table[0], rule, *table[1:])]
 
 
-def _latex(table: list[list[str]], texts: int) -> list[str]:
+def _latex(table: list[list[str]], text_columns: int) -> list[str]:
     heading, *rows = (" & ".join(row) + r" \\" for row in table)
-    columns = "l" * texts + "r" * (len(table[0]) - texts)
+    columns = "l" * text_columns + "r" * (len(table[0]) - text_columns)
     return [
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
@@ -187,15 +196,24 @@ def _latex(table: list[list[str]], texts: int) -> list[str]:
 _KINDS = {"means": _means, "ranks": _ranks, "pairs": _pairs}
 TABLE_KINDS = tuple(_KINDS)
 _STYLES = {
-    "markdown": _Style(_markdown_text, "{}", "{}e{}", " ± ", "**{}**", " †", "–", _markdown),
+    "markdown": _Style(
+        text=_markdown_text,
+        number="{}",
+        power="{}e{}",
+        plus_minus=" ± ",
+        bold="**{}**",
+        worse=" †",
+        missing="–",
+        layout=_markdown,
+    ),
     "latex": _Style(
-        _latex_text,
-        "${}$",
-        r"{} \times 10^{{{}}}",
-        r" \pm ",
-        r"{{\boldmath{}}}",
-        r"\textsuperscript{\dag}",
-        "--",
-        _latex,
+        text=_latex_text,
+        number="${}$",
+        power=r"{} \times 10^{{{}}}",
+        plus_minus=r" \pm ",
+        bold=r"{{\boldmath{}}}",
+        worse=r"\textsuperscript{\dag}",
+        missing="--",
+        layout=_latex,
     ),
 }

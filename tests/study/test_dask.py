@@ -84,8 +84,8 @@ def test_a_scheduler_with_no_workers_gets_a_notice(tmp_path, monkeypatch, work):
 
 def test_so_does_one_that_loses_its_last_worker(tmp_path, monkeypatch):
     monkeypatch.setattr(_parallel, "_RESTART_SECONDS", 0)
-    monkeypatch.setattr("eedsim.study.dispatch.RECOUNT_SECONDS", 0)
-    monkeypatch.setattr("eedsim.study.dispatch._TICK_SECONDS", 0.01)  # or the worker is back before it is missed
+    monkeypatch.setattr("eedsim.study.tasks.RECOUNT_SECONDS", 0)
+    monkeypatch.setattr("eedsim.study.tasks._TICK_SECONDS", 0.01)  # or the worker is back before it is missed
     study = eed.Study(lossless(), Scripted(functools.partial(exit_once, tmp_path / "died")), seeds=[5])
     with local_cluster(1) as cluster, pytest.warns(eed.EedsimWarning, match="has no workers") as notices:
         assert len(study.run(tmp_path / "s", scheduler=cluster.scheduler_address)) == 1

@@ -29,6 +29,7 @@ from eedsim.study import (
     Method,
     compare,
     comparison_table,
+    comparison_title,
     load_study,
     method_from_settings,
     metric_names,
@@ -36,7 +37,7 @@ from eedsim.study import (
 )
 
 _PLACE = ("problem", "period", "demand")
-_NEW_RUNS: tuple[str, ...] = (
+_FLAGS_OF_NEW_RUNS = (
     "optimizers",
     "runs",
     "seeds",
@@ -46,12 +47,14 @@ _NEW_RUNS: tuple[str, ...] = (
     "set",
     *budget_options.FLAGS,
     *search_options.SETTING_FLAGS,
+    *case_options.CASE_FLAGS,
+    *case_options.MODEL_FLAGS,
+    *schedule_options.FLAGS,
 )
-_NEW_RUNS += case_options.CASE_FLAGS + case_options.MODEL_FLAGS + schedule_options.FLAGS
 _MARKUPS = ("latex", "markdown")
 _PANEL_INCHES = 5.0, 3.8
 _MOST_PANELS = 20  # rows of them
-_SUMMARY = ("min", "mean", "max", "sd")
+_PRECISE = ("min", "mean", "max")  # the columns with seven digits; the others have three
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -80,7 +83,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     _check_output(arguments)
     if os.path.isfile(os.path.join(arguments.case, DEFINITION)):
-        values.refuse(arguments, _NEW_RUNS, "cannot change a study that has been run")
+        values.refuse(arguments, _FLAGS_OF_NEW_RUNS, "cannot change a study that has been run")
         _report(arguments, arguments.case, is_new=False)
         return
     with tempfile.TemporaryDirectory() if arguments.out is None else contextlib.nullcontext(arguments.out) as folder:
@@ -146,7 +149,7 @@ def _plot(arguments: Namespace, folder: str, reports: list[dict[str, Any]]) -> N
         if len(report["objective_names"]) > 1:
             plots.plot_attainment(study.fronts(report["problem"], report["period"]), ax=axes[1])
         if len(reports) > 1:
-            axes[0].set_title(_place(report), loc="left", parse_math=False)
+            axes[0].set_title(comparison_title(report), loc="left", parse_math=False)
     plots.save_figure(figure, arguments.plot)
     output.tell(f"saved {arguments.plot}")
 
@@ -191,14 +194,10 @@ def _metric_rows(report: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _place(report: dict[str, Any]) -> str:
-    return report["problem"] + ("" if report["period"] is None else f", period {report['period']}")
-
-
 def _print_report(report: dict[str, Any]) -> None:
     objectives = ", ".join(map(output.heading, report["objective_names"], report["objective_units"]))
     mean = f"{counted(report['periods'], 'period')}, mean " if "periods" in report else ""
-    say(f"{_place(report)}: {mean}demand {report['demand']:.10g} MW; {objectives}")
+    say(f"{comparison_title(report)}: {mean}demand {report['demand']:.10g} MW; {objectives}")
     counts = sorted(set(report["runs"].values()))
     runs = str(*counts) if len(counts) == 1 else ", ".join(f"{n} {name}" for name, n in report["runs"].items())
     _print_rows(f"Over {runs} run{'s' * (counts != [1])}", _metric_rows(report))
@@ -223,4 +222,4 @@ def _print_rows(title: str, rows: list[dict[str, Any]]) -> None:
 
 
 def _cell(key: str, value: object) -> str:
-    return f"{value:.{7 if key in _SUMMARY[:3] else 3}g}" if isinstance(value, float) else str(value)
+    return f"{value:.{7 if key in _PRECISE else 3}g}" if isinstance(value, float) else str(value)

@@ -40,7 +40,7 @@ from eedsim.cli import (
 )
 from eedsim.errors import EedsimError, InfeasibleError
 from eedsim.formulation import SupplyCurves
-from eedsim.optimizers import Optimizer, Result, Run
+from eedsim.optimizers import Result, Run
 from eedsim.pareto import Decision, EmissionCap, FuzzyCompromise, resolve_cap
 from eedsim.problem import ScheduleProblem, primary_objective
 from eedsim.study import Method
@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> None:
     schedule_report.check_arguments(problem, arguments)
     method = budget_options.within_budget(_method(arguments, problem, decision), arguments)
     try:
-        result = (method.run if isinstance(method, Optimizer) else method)(problem, seed=arguments.seed)
+        result = method(problem, seed=arguments.seed)
     except KeyboardInterrupt as stop:
         stop.add_note(_keep_interrupted(getattr(stop, "run", None), decision, arguments))
         raise

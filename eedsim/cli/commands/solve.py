@@ -24,7 +24,6 @@ from eedsim.cli import (
     uncertainty_options,
     values,
 )
-from eedsim.optimizers import Optimizer
 from eedsim.problem import Problem
 from eedsim.uncertainty import StochasticProblem
 
@@ -57,7 +56,7 @@ def run(arguments: Namespace) -> None:
     problem = _problem(arguments)
     if problem.case.network is None:
         values.refuse(arguments, ("operating_point",), f"needs a network, and case {problem.case.name!r} has none")
-    result = (method.run if isinstance(method, Optimizer) else method)(problem, seed=arguments.seed)
+    result = method(problem, seed=arguments.seed)
     run_report.store_and_print(result, decision, arguments)
 
 

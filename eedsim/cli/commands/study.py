@@ -31,7 +31,6 @@ from pathlib import Path
 from eedsim.cli import output, values
 from eedsim.cli.output import say
 from eedsim.errors import InputError
-from eedsim.io import write_csv
 from eedsim.study import Study
 
 _REASONS_SHOWN = 5
@@ -75,7 +74,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         output.print_json(results.summary())
     elif arguments.csv:
-        write_csv(sys.stdout, next(results._rows()), (row.values() for row in results._rows()))
+        results._write_summary(sys.stdout)
     else:
         say(f"{len(study) - reasons.total():,} of {len(study):,} runs have a result; see {folder / 'summary.csv'}")
         for reason, count in reasons.most_common(_REASONS_SHOWN):

@@ -5,7 +5,7 @@ import pickle
 import secrets
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     CancelledError,
@@ -21,27 +21,27 @@ from eedsim._parallel import RECOUNT_SECONDS
 from eedsim._typing import Integers
 from eedsim.errors import EedsimError, EedsimWarning, InputError
 from eedsim.io import Definition, Outcome
-from eedsim.study.definition import Method
 from eedsim.study.executors import capacity
+from eedsim.study.jobs import TASK_SECONDS, Job, Methods, Runner, do_jobs, failure
 from eedsim.study.local_pool import PICKLING_ADVICE, LocalPool, WorkerLost
-from eedsim.study.work import TASK_SECONDS, Job, Runner, do_jobs, failure
 
 _MOST_JOBS = 256  # in a task
-_TICK_SECONDS = 0.25
+_TASKS_A_WORKER = 2  # so that the next is at hand when one ends
+_TICK_SECONDS = 0.25  # the longest wait between chances to update the progress bar and to write a checkpoint
+_SHORTEST_SECONDS = 1e-6  # a coarse clock may time a task as 0
 
 
-def run_here(
-    definition: Definition, methods: Sequence[Method], numbers: Integers
-) -> Generator[list[Outcome], None, None]:
+def run_here(definition: Definition, methods: Methods, numbers: Integers) -> Generator[list[Outcome], None, None]:
+    """Make the runs of these numbers in this process, and yield each outcome in a list of its own."""
     runners = [Runner(problem, methods) for problem in definition.problems.values()]
     for number in map(int, numbers):
         yield [runners[definition.place(number)[0]](_job(definition, number))]
 
 
-class Dispatcher:
+class TaskQueue:
     """Sends a study's runs to an executor. Building one checks that the study can be sent to the workers."""
 
-    def __init__(self, executor: Executor, definition: Definition, methods: Sequence[Method]) -> None:
+    def __init__(self, executor: Executor, definition: Definition, methods: Methods) -> None:
         self._executor = executor
         self._definition = definition
         self._payloads = [_pack(executor, name, (problem, methods)) for name, problem in definition.problems.items()]
@@ -50,24 +50,23 @@ class Dispatcher:
         self._queue: deque[tuple[list[int], bool]] = deque()  # runs, and whether to send the payload with them
         self._suspects: set[int] = set()  # runs that were alone in a task when its worker died
         self._isolated: deque[int] = deque()  # suspects that wait until nothing else is under way
-        self._size = 1
+        self._jobs_a_task = 1  # follows the time that the runs take
 
     def run(self, numbers: Integers) -> Generator[list[Outcome], None, None]:
         """Yield lists of outcomes in any order, several times a second even if a list is empty."""
-        width = 1
-        recount = 0.0
+        most_tasks = _TASKS_A_WORKER
+        next_count = 0.0
         last_problem = -1
         try:
             while len(numbers) or self._queue or self._running or self._isolated:
                 with _explained():
-                    if time.monotonic() > recount:
-                        width = capacity(self._executor)
-                        recount = time.monotonic() + RECOUNT_SECONDS
-                    while len(self._running) < 2 * width and (self._queue or len(numbers)):
+                    if time.monotonic() > next_count:
+                        most_tasks = _TASKS_A_WORKER * capacity(self._executor)
+                        next_count = time.monotonic() + RECOUNT_SECONDS
+                    while len(self._running) < most_tasks and (self._queue or len(numbers)):
                         if not self._queue:
-                            first = numbers[: max(1, min(self._size, len(numbers) // (2 * width)))].tolist()
-                            problem = self._problem_of(first[0])
-                            chunk = [number for number in first if self._problem_of(number) == problem]
+                            chunk = self._next_chunk(numbers, most_tasks)
+                            problem = self._problem_of(chunk[0])
                             self._queue.append((chunk, problem != last_problem))
                             numbers = numbers[len(chunk) :]
                             last_problem = problem
@@ -83,6 +82,11 @@ class Dispatcher:
         finally:
             for future in self._running:
                 future.cancel()
+
+    def _next_chunk(self, numbers: Integers, most_tasks: int) -> list[int]:
+        """Return the first of these runs that make up a task. They are of one problem, and fewer towards the end."""
+        first = numbers[: max(1, min(self._jobs_a_task, len(numbers) // most_tasks))].tolist()
+        return [number for number in first if self._problem_of(number) == self._problem_of(first[0])]
 
     def _problem_of(self, number: int) -> int:
         return self._definition.place(number)[0]
@@ -101,13 +105,14 @@ class Dispatcher:
             if not isinstance(error, WorkerLost) and type(error).__name__ != "KilledWorker":  # Dask's
                 raise
             return self._after_loss(chunk, error)
-        if reply is None:
+        if reply is None:  # the worker does not have the problem yet
             self._queue.appendleft((chunk, True))
             return []
         outcomes, seconds = reply
-        self._size = max(1, min(_MOST_JOBS, int(TASK_SECONDS * len(outcomes) / max(seconds, 1e-6))))
+        size = max(1, min(_MOST_JOBS, int(TASK_SECONDS * len(outcomes) / max(seconds, _SHORTEST_SECONDS))))
+        self._jobs_a_task = size
         rest = chunk[len(outcomes) :]
-        self._queue.extend((rest[start : start + self._size], False) for start in range(0, len(rest), self._size))
+        self._queue.extend((rest[start : start + size], False) for start in range(0, len(rest), size))
         return outcomes
 
     def _after_loss(self, chunk: list[int], error: Exception) -> list[Outcome]:
@@ -155,6 +160,7 @@ def _pack(executor: Executor, name: str, payload: Any) -> Any:
 
 @contextlib.contextmanager
 def _explained() -> Iterator[None]:
+    """Turn an executor's own error into one that says how to go on."""
     try:
         yield
     except (EedsimError, EedsimWarning):

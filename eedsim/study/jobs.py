@@ -1,28 +1,29 @@
-"""Does a study's runs, in whichever process it finds itself."""
+"""Makes a study's runs, in this process or in a worker. A task is a list of jobs, each of which is one run."""
 
 import copy
 import functools
 import pickle
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from eedsim._checks import printable
 from eedsim._typing import Floats
 from eedsim.errors import InputError, quietly
 from eedsim.io import Failed, Outcome, Solved
-from eedsim.optimizers import Optimizer
+from eedsim.optimizers import Result
 from eedsim.problem import UNHELD_LIMITS, Problem
-from eedsim.study.definition import Method, at_demand
+from eedsim.study.definition import at_demand
 from eedsim.study.local_pool import PICKLING_ADVICE
 
-Payload = bytes | tuple[Problem, Sequence[Method]]
+Methods = Sequence[Callable[..., Result]]  # a function for each of the study's optimizers, which makes one run
+Payload = bytes | tuple[Problem, Methods]
 
 TASK_SECONDS = 0.25  # long enough to hide an executor's overhead, short enough to share the work evenly
 
-_LONGEST_REASON = 1500
-_CACHED = 2  # problems: runs come in their order, so only two overlap
+_LONGEST_REASON = 1500  # letters
+_PROBLEMS_KEPT = 2  # by a worker; runs come in the problems' order, so only two overlap
 _cache = threading.local()
 
 
@@ -39,7 +40,7 @@ class Job(NamedTuple):
 class Runner:
     """Makes the runs of one problem, with any of the study's optimizers."""
 
-    def __init__(self, problem: Problem, methods: Sequence[Method]) -> None:
+    def __init__(self, problem: Problem, methods: Methods) -> None:
         self._problem = problem
         self._methods = methods
         self._period = -1
@@ -47,10 +48,8 @@ class Runner:
         self._has_run = False
 
     def __call__(self, job: Job) -> Outcome:
-        method = self._methods[job.method]
         try:
-            run = method.run if isinstance(method, Optimizer) else method
-            solve = functools.partial(run, self._problem_for(job), seed=job.seed, progress=False)
+            solve = functools.partial(self._methods[job.method], self._problem_for(job), seed=job.seed, progress=False)
             result = quietly(solve, UNHELD_LIMITS) if self._has_run else solve()  # one such notice is enough
             self._has_run = True
             return Solved.of(job.number, result)
@@ -78,7 +77,7 @@ def do_jobs(key: str, payload: Payload | None, jobs: list[Job]) -> tuple[list[Ou
         if payload is None:
             return None
         runners[key] = _unpack(payload)
-        if len(runners) > _CACHED:
+        if len(runners) > _PROBLEMS_KEPT:
             del runners[next(iter(runners))]
     outcomes = []
     start = time.monotonic()
