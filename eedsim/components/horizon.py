@@ -53,6 +53,11 @@ class Horizon:
         """Return the hours for which each period counts in one of the kinds of `weights`, shape (periods, 1)."""
         return self.hours * self.weights.get(kind, np.ones(len(self)))[:, np.newaxis]
 
+    @property
+    def weighted_hours(self) -> Floats:
+        """The hours for which each period counts in totals of energy and emission, shape (periods,)."""
+        return self.hours_for("output")[:, 0]
+
     def window(self, periods: slice) -> Self:
         load_p, load_q = (None if loads is None else loads[periods] for loads in (self.load_p, self.load_q))
         weights = {kind: own[periods] for kind, own in self.weights.items()}

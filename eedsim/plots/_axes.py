@@ -1,26 +1,31 @@
-"""What all figures share: axes, labels that keep users' text as text, and the lookup of fronts and objectives."""
+"""What all figures share: axes, labels that keep users' text as text, and the lookup of what to draw."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from eedsim._checks import check_choice, import_extra, printable
+from numpy.typing import ArrayLike
+
+from eedsim._checks import check_choice, import_extra, printable, require_type
 from eedsim._views import heading
+from eedsim.components import Controls, Schedules
 from eedsim.errors import InputError
 from eedsim.optimizers import Result
-from eedsim.pareto import Front
+from eedsim.pareto import Choice, Front, FuzzyCompromise
+from eedsim.problem import Problem, ScheduleProblem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, inches: tuple[float, float] | None = None) -> Axes:
+    """Return the given axes with a light grid, or those of a new figure, which has this size if one is given."""
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plotting")
         from eedsim.plots._print import PrintFigure
 
-        ax = pyplot.subplots(layout="constrained", FigureClass=PrintFigure)[1]
+        ax = pyplot.subplots(figsize=inches, layout="constrained", FigureClass=PrintFigure)[1]
     elif not hasattr(ax, "plot"):
         raise InputError(f"ax is a {type(ax).__name__}; allowed: matplotlib axes, or None")
     assert ax is not None
@@ -56,6 +61,17 @@ def as_front(given: object) -> Front:
     return front
 
 
+def chosen_point(given: Problem | Result, choice: Choice | ArrayLike | None, controls: Controls | None) -> Schedules:
+    """Return the checked point to draw, which for a run is by default its compromise."""
+    if isinstance(given, Result):
+        return given.problem._one(FuzzyCompromise().choose(given.front) if choice is None else choice, controls)
+    require_type("problem", given, Problem)
+    if choice is None:
+        shape = "(periods, units)" if isinstance(given, ScheduleProblem) else "(units,)"
+        raise InputError(f"choice is not given; allowed: a Choice, or MW of shape {shape}")
+    return given._one(choice, controls)
+
+
 def by_label(given: object) -> dict[str | None, object]:
     """Return a mapping with its labels made literal, or anything else under the label None."""
     if not isinstance(given, Mapping):
@@ -63,6 +79,10 @@ def by_label(given: object) -> dict[str | None, object]:
     if not given:
         raise InputError("there is nothing to plot: the mapping is empty")
     return {literal(label): value for label, value in given.items()}
+
+
+def legend_beside(ax: Axes, **options: Any) -> None:
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, **options)
 
 
 def finish(ax: Axes) -> Axes:

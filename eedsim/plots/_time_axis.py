@@ -17,6 +17,7 @@ _HOURS_SHOWN = 72  # a longer schedule is counted in days
 _MOST_STEPS = 1000  # more would be thinner than a pixel
 _MOST_TICKS = 10
 _FULL_STAMPS = 4  # as many as have room side by side
+_ROUNDING = 1e-6  # days, by which a tick at either end may miss its stamp
 _CLOCK_CHANGE = 1.01  # hours by which stamps may be further apart than a period, or nearer, and still be evenly spaced
 
 
@@ -44,13 +45,13 @@ def mark_time(ax: Axes, horizon: Horizon) -> None:
     days = np.append(days, days[-1] + horizon.hours / 24)
     zone = "" if horizon.times.tz is None else str(horizon.times.tz)
     if (abs(np.diff(days) * 24 - horizon.hours) > _CLOCK_CHANGE).any():
-        periods = np.arange(0, len(horizon), -(-len(horizon) // _FULL_STAMPS))
+        periods = np.arange(0, len(horizon), math.ceil(len(horizon) / _FULL_STAMPS))
         ax.set_xticks(periods * width, [horizon.time_texts[period][:16] for period in periods])
         ax.set_xlabel(axis_label("time", zone))
         return
     locator = dates.AutoDateLocator(minticks=3, maxticks=_MOST_TICKS, tz="UTC")  # type: ignore[no-untyped-call]
     ticks = locator.tick_values(*dates.num2date(days[[0, -1]], "UTC"))  # type: ignore[no-untyped-call]
-    ticks = ticks[(ticks > days[0] - 1e-6) & (ticks < days[-1] + 1e-6)]
+    ticks = ticks[(ticks > days[0] - _ROUNDING) & (ticks < days[-1] + _ROUNDING)]
     labels = dates.ConciseDateFormatter(locator, "UTC", show_offset=False).format_ticks(ticks)  # type: ignore[no-untyped-call]
     ax.set_xticks(np.interp(ticks, np.maximum.accumulate(days), np.arange(len(days)) * width), labels)
     ax.set_xlabel(axis_label(f"time from {horizon.time_texts[0][:16]}", zone))

@@ -35,7 +35,8 @@ def plot_event_lengths(risk: AdequacyResult, *, ax: Axes | None = None) -> Axes:
     """Draw how many events of each length there are in a year, with their mean length."""
     require_type("risk", risk, AdequacyResult)
     ax = axes_or_new(ax)
-    hours, frequency = risk.event_hours, risk.event_frequency
+    hours = risk.event_hours
+    frequency = risk.event_frequency
     if len(hours):
         step = np.diff(hours, prepend=0).min()
         ax.bar(hours, frequency, 0.9 * step, color=pale(next_colour(ax)))

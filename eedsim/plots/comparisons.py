@@ -44,7 +44,9 @@ def plot_boxes(comparison: Mapping[str, Any], metric: str | None = None, *, ax: 
         ax.boxplot(values, positions=[place], widths=0.6, patch_artist=True, showfliers=False, **style)
         ax.scatter(place + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], values, s=9, color=colour, zorder=3)
     slanted = len(names) * max(map(len, names)) > _UPRIGHT_LETTERS
-    ax.set_xticks(range(len(names)), map(literal, names), rotation=30 * slanted, ha="right" if slanted else "center")
+    ax.set_xticks(
+        range(len(names)), map(literal, names), rotation=30 if slanted else 0, ha="right" if slanted else "center"
+    )
     ax.set_ylabel(literal(metric_title(metric, comparison["objective_names"], comparison["objective_units"])))
     ax.grid(False, axis="x")
     return finish(ax)

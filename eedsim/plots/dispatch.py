@@ -13,7 +13,7 @@ from eedsim.grid import BALANCE_TOLERANCE
 from eedsim.model import Fleet
 from eedsim.optimizers import Result
 from eedsim.pareto import Choice
-from eedsim.plots._axes import axes_or_new, finish, literal, objective_label
+from eedsim.plots._axes import axes_or_new, finish, legend_beside, literal, objective_label
 from eedsim.plots._colours import DASHES, PALETTE, colours_of, next_colour
 from eedsim.problem import ScheduleProblem, parts_of
 
@@ -47,7 +47,7 @@ def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | No
     outputs = front.dispatch
     label = "output (MW)"
     if isinstance(result.problem, ScheduleProblem):
-        outputs = parts_of(result.problem).horizon.hours_for("output")[:, 0] @ outputs
+        outputs = parts_of(result.problem).horizon.weighted_hours @ outputs
         label = "energy (MWh)"
     besides = _reserves_and_shedding(result)
     fuels = _by_fuel(fleet, outputs)
@@ -77,7 +77,7 @@ def plot_dispatch(result: Result, choice: Choice | None = None, *, ax: Axes | No
     if choice is not None:
         ax.axvline(choice.objectives[0], color="black", linestyle=":", label="chosen")
     ax.set(xlabel=objective_label(front.objective_names[0], front), ylabel=label)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    legend_beside(ax)
     return finish(ax)
 
 
@@ -89,7 +89,7 @@ def _reserves_and_shedding(result: Result) -> _Lines:
         front.dispatch, {name: front.controls[name] for name in parts.layout.shown.keys() & front.controls}
     )
     traces = [trace for trace in points.traces() if trace.kind in ("reserves", "shedding")]
-    totals = [(trace.name, trace.values @ parts.horizon.hours_for("output")[:, 0]) for trace in traces]
+    totals = [(trace.name, trace.values @ parts.horizon.weighted_hours) for trace in traces]
     return [(name, line) for name, line in totals if line.max() > BALANCE_TOLERANCE]
 
 
@@ -102,11 +102,13 @@ def _by_fuel(fleet: Fleet, outputs: Floats) -> _Lines:
 
 
 def _largest(lines: _Lines) -> _Lines:
+    """Return the largest lines, and one for the sum of the rest."""
     ordered = sorted(lines, key=lambda line: -line[1].mean())
     return ordered[: _MOST_LINES - 1] + _summed([line for _, line in ordered[_MOST_LINES - 1 :] if line.any()], "")
 
 
 def _changes(lines: _Lines) -> _Lines:
+    """Return the largest changes from the first point, and the sums of the others that rise and that fall."""
     ordered = sorted(((name, line - line[0]) for name, line in lines), key=lambda line: -np.ptp(line[1]))
     rest = [line for _, line in ordered[_MOST_CHANGES:] if np.ptp(line) > _NEGLIGIBLE * np.ptp(ordered[0][1])]
     rising = [line for line in rest if line[-1] >= 0]

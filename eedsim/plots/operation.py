@@ -14,7 +14,7 @@ from eedsim._labels import is_labelled
 from eedsim._typing import Floats
 from eedsim.components import Horizon
 from eedsim.errors import InputError
-from eedsim.plots._axes import axes_or_new, finish, literal
+from eedsim.plots._axes import axes_or_new, finish, legend_beside, literal
 from eedsim.plots._colours import ALERT, BLUE, DASHES, PALETTE, WINE, colours_of, pale
 from eedsim.plots._time_axis import mark_time, period_width, periods_a_step
 
@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AT_LIMIT = 1 - 1e-4  # of a rating: an interior point stops a little short of it
+_ABOVE_LIMIT = 2 - AT_LIMIT  # as far above the rating as that is below it
 _MOST_NAMES = 80  # of units, down an axis
 _MOST_TICKS = 13
-_LETTERS_ACROSS = 70
+_LETTERS_ACROSS = 70  # that fit under an axis
+_WIDTH_INCHES = 9.0  # of the heat map of commitment
 _ROW_INCHES = 0.13
 _SPIKES = 0.01  # the share of the time at either end of a duration curve that may run off the axes
 _SPIKE_REACH = 3  # times the range of the rest, beyond which it does
@@ -76,19 +78,13 @@ def plot_commitment(status: Any, *, hours: float | None = None, ax: Axes | None 
 
     names, on = _columns("status", status)
     times = status.index if status.index.dtype.kind == "M" else None
-    if hours is None:
-        hours = (
-            1.0 if times is None or len(times) < 2 else float(np.median(np.diff(times.values)) / np.timedelta64(1, "h"))
-        )
+    hours = _usual_hours(times) if hours is None else hours
     horizon = Horizon(np.zeros(len(on)), None, None, check_number("hours", hours, 0, open_low=True), times=times)
     step = periods_a_step(horizon)
     firsts = np.arange(0, len(on), step)
     order = np.argsort(-on.sum(axis=0), kind="stable")
     shares = np.add.reduceat(on[:, order], firsts).T / np.diff(firsts, append=len(on))
-    is_new = ax is None
-    ax = axes_or_new(ax)
-    if is_new:
-        ax.figure.set_size_inches(9, commitment_inches(len(names)))  # type: ignore[union-attr]
+    ax = axes_or_new(ax, (_WIDTH_INCHES, commitment_inches(len(names))))
     shades = LinearSegmentedColormap.from_list("on", ["white", BLUE])
     extent = 0, len(firsts) * step * period_width(horizon), -0.5, len(names) - 0.5
     image = ax.imshow(100 * shares, shades, vmin=0, vmax=100, aspect="auto", origin="lower", extent=extent)
@@ -103,6 +99,13 @@ def plot_commitment(status: Any, *, hours: float | None = None, ax: Axes | None 
     if step > 1:
         ax.figure.colorbar(image, ax=ax, label=f"time on in each {step * hours:g} h (%)", aspect=50)
     return ax
+
+
+def _usual_hours(times: Any) -> float:
+    """Return the median step of the times in hours, or 1 if there is no step."""
+    if times is None or len(times) < 2:
+        return 1.0
+    return float(np.median(np.diff(times.values)) / np.timedelta64(1, "h"))
 
 
 def commitment_inches(units: int) -> float:
@@ -162,18 +165,21 @@ def plot_totals(table: Any, *, label: str = "", ax: Axes | None = None) -> Axes:
     keyed = list(map(str, names)) if len(names) <= len(PALETTE) else [name for name, _ in parts]
     colours = dict(zip(keyed, colours_of(keyed), strict=True))  # so that tables with the same columns agree
     ax = axes_or_new(ax)
-    ends = np.zeros((2, len(values)))
+    ax.use_sticky_edges = False  # or a bar of no height would pin the axis to the top of its stack
+    below = np.zeros(len(values))
+    above = np.zeros(len(values))
     for name, part in parts:
-        ax.bar(range(len(part)), part, bottom=np.where(part < 0, *ends), color=colours[name], label=literal(name))
-        ends += part.clip(max=0), part.clip(min=0)
+        starts = np.where(part < 0, below, above)
+        ax.bar(range(len(part)), part, bottom=starts, color=colours[name], label=literal(name))
+        below += part.clip(max=0)
+        above += part.clip(min=0)
     _name_ticks(ax.set_xticks, table.index, _LETTERS_ACROSS // (2 + max(len(str(row)) for row in table.index)))
     ax.yaxis.set_major_formatter("{x:z,.10g}")
     ax.grid(False, axis="x")
-    ax.use_sticky_edges = False
-    ax.set_ylim(bottom=None if ends[0].any() else 0)
+    ax.set_ylim(bottom=None if below.any() else 0)
     ax.set(xlabel=literal(table.index.name or ""), ylabel=literal(label))
     if parts:
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, reverse=True)
+        legend_beside(ax, reverse=True)
     return finish(ax)
 
 
@@ -188,12 +194,13 @@ def plot_congestion(loading: Any, *, lines: int = 10, ax: Axes | None = None) ->
     names, values = _columns("loading", loading)
     values = np.where(np.isnan(values), 0, values)  # an unknown flow counts in no band
     bands = {
-        "above its rating": (2 - AT_LIMIT, math.inf, WINE),
-        "at its rating": (AT_LIMIT, 2 - AT_LIMIT, ALERT),
+        "above its rating": (_ABOVE_LIMIT, math.inf, WINE),
+        "at its rating": (AT_LIMIT, _ABOVE_LIMIT, ALERT),
         "90 to 100 %": (0.9, AT_LIMIT, BLUE),
         "70 to 90 %": (0.7, 0.9, pale(BLUE)),
     }
-    order = np.lexsort((values.mean(axis=0), (values >= AT_LIMIT).sum(axis=0)))[-check_integer("lines", lines, 1) :]
+    periods_at_limit = (values >= AT_LIMIT).sum(axis=0)
+    order = np.lexsort((values.mean(axis=0), periods_at_limit))[-check_integer("lines", lines, 1) :]
     ax = axes_or_new(ax)
     left = np.zeros(len(order))
     for name, (low, high, colour) in bands.items():

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import require_type
 from eedsim.components import Controls, Trace
 from eedsim.errors import InputError
 from eedsim.optimizers import Result
 from eedsim.pareto import Choice
-from eedsim.plots._axes import axes_or_new, axis_label, finish, literal
+from eedsim.plots._axes import axes_or_new, axis_label, chosen_point, finish, legend_beside, literal
 from eedsim.plots._colours import PALETTE, pale
 from eedsim.plots._time_axis import mark_time, period_width
-from eedsim.plots.schedules import chosen_point
 from eedsim.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PANEL_INCHES = 9.0, 2.0
+_DECIMALS = 6  # any further ones are a solver's tolerance, which an axis would magnify
 _LEGEND_ROWS = 8  # what a panel has room for
 _LIMIT_STYLE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
 
@@ -45,7 +45,6 @@ def plot_parts(
         ax: The axes whose place the panels take.
         controls: As for `Problem.evaluate`.
     """
-    require_type("problem", problem.problem if isinstance(problem, Result) else problem, Problem)
     point = chosen_point(problem, choice, controls)
     panels: dict[tuple[str, str], list[Trace]] = {}
     for trace in point.traces():
@@ -58,23 +57,21 @@ def plot_parts(
         if horizon.is_schedule:
             _draw_over_time(panel, traces, period_width(horizon))
             mark_time(panel, horizon)
-            panel.set(ylabel=axis_label(kind, measure), xlabel=panel.get_xlabel() * (panel is axes[-1]))
+            panel.set_ylabel(axis_label(kind, measure))
+            if panel is not axes[-1]:
+                panel.set_xlabel("")
         else:
             _draw_bars(panel, traces)
             panel.set_xlabel(axis_label(kind, measure))
         if labels := panel.get_legend_handles_labels()[1]:
-            columns = -(-len(labels) // _LEGEND_ROWS)
-            panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, ncols=columns)
+            legend_beside(panel, ncols=math.ceil(len(labels) / _LEGEND_ROWS))
         finish(panel)
     return axes
 
 
 def _stacked_axes(ax: Axes | None, count: int, *, share_x: bool) -> list[Axes]:
     """Return so many axes, one above the other, in the place of the given ones or on a new figure."""
-    whole = axes_or_new(ax)
-    figure: Any = whole.figure
-    if ax is None:
-        figure.set_size_inches(_PANEL_INCHES[0], _PANEL_INCHES[1] * count + 0.5)
+    whole = axes_or_new(ax, (_PANEL_INCHES[0], _PANEL_INCHES[1] * count + 0.5))
     if (place := whole.get_subplotspec()) is None:
         raise InputError("ax is not part of a grid; allowed: axes from subplots or add_subplot")
     whole.remove()
@@ -90,7 +87,7 @@ def _draw_over_time(ax: Axes, traces: list[Trace], per_period: float) -> None:
         style: dict[str, Any] = (
             {"color": pale(colour), "linewidth": 3.5} if limits else {"color": colour, "linewidth": 1.5}
         )
-        ax.stairs(trace.values[0].round(6), edges, baseline=None, label=literal(trace.name), **style)
+        ax.stairs(trace.values[0].round(_DECIMALS), edges, baseline=None, label=literal(trace.name), **style)
         for limit in limits:
             ax.stairs(limit, edges, baseline=None, color=colour, zorder=3, **_LIMIT_STYLE)
     if any(map(_limits, traces)):
@@ -101,9 +98,8 @@ def _draw_over_time(ax: Axes, traces: list[Trace], per_period: float) -> None:
 def _draw_bars(ax: Axes, traces: list[Trace]) -> None:
     places = -np.arange(len(traces))
     origin = traces[0].origin
-    ax.barh(
-        places, [trace.values[0, 0].round(6) - origin for trace in traces], left=origin, color=PALETTE[0], height=0.6
-    )
+    lengths = [trace.values[0, 0].round(_DECIMALS) - origin for trace in traces]
+    ax.barh(places, lengths, left=origin, color=PALETTE[0], height=0.6)
     ax.set_yticks(places, [literal(trace.name) for trace in traces])
     marks = [(limit[0], place) for trace, place in zip(traces, places, strict=True) for limit in _limits(trace)]
     if marks:

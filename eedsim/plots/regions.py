@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from eedsim._checks import abridged, require_type
+from eedsim._checks import abridged
 from eedsim.components import Cogeneration, Controls
 from eedsim.errors import InputError
 from eedsim.optimizers import Result
 from eedsim.pareto import Choice
-from eedsim.plots._axes import axes_or_new, finish, literal
+from eedsim.plots._axes import axes_or_new, chosen_point, finish, literal
 from eedsim.plots._colours import PALETTE
-from eedsim.plots.schedules import chosen_point
 from eedsim.problem import Problem
 
 if TYPE_CHECKING:
@@ -36,7 +35,6 @@ def plot_regions(
         problem, choice, controls: As for `plot_parts`.
         ax: Where to draw.
     """
-    require_type("problem", problem.problem if isinstance(problem, Result) else problem, Problem)
     point = chosen_point(problem, choice, controls)
     heat = point.system.find(Cogeneration)
     shapes: dict[tuple[tuple[float, ...], ...], list[int]] = {}

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eedsim._typing import Floats
-from eedsim.components import Horizon, Schedules
+from eedsim.components import Horizon
 from eedsim.errors import InputError
 from eedsim.io import Balance, balance_of
 from eedsim.optimizers import Result
-from eedsim.pareto import Choice, FuzzyCompromise
-from eedsim.plots._axes import axes_or_new, finish, literal
+from eedsim.pareto import Choice
+from eedsim.plots._axes import axes_or_new, chosen_point, finish, legend_beside, literal
 from eedsim.plots._colours import ALERT, GREEN, STORAGE, WINE, colours_of, pale
 from eedsim.plots._time_axis import mark_time, period_width, periods_a_step
-from eedsim.problem import Controls, Problem, ScheduleProblem, parts_of
+from eedsim.problem import Controls, ScheduleProblem, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,34 +52,24 @@ def plot_schedule(
         raise InputError(f"plot_schedule needs a ScheduleProblem or a run of one, not a {type(problem).__name__}")
     balance = balance_of(problem, chosen_point(schedule, choice, controls))
     horizon = parts_of(problem).horizon
-    shown = range(len(horizon))[periods] if isinstance(periods, slice) else range(len(horizon) * (periods is None))
-    if not shown or shown.step != 1:
-        raise InputError(f"periods is {periods!r}; allowed: a slice with some of the {len(horizon)} periods in a row")
-    periods = slice(shown.start, shown.stop)
-    is_new = ax is None
-    ax = axes_or_new(ax)
-    if is_new:
-        ax.figure.set_size_inches(_INCHES)  # type: ignore[union-attr]
-    _draw(ax, balance.during(periods), horizon.window(periods))
+    shown = slice(0, len(horizon)) if periods is None else _check_periods(periods, len(horizon))
+    ax = axes_or_new(ax, _INCHES)
+    _draw(ax, balance.during(shown), horizon.window(shown))
     if shown.start and horizon.times is None:
         ax.set_xlabel(f"{ax.get_xlabel()} from period {shown.start}")
-    handles, labels = ax.get_legend_handles_labels()
-    ax.legend(handles[::-1], labels[::-1], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    legend_beside(ax, reverse=True)
     return finish(ax)
 
 
-def chosen_point(given: Problem | Result, choice: Choice | ArrayLike | None, controls: Controls | None) -> Schedules:
-    """Return the checked point to draw, which for a run is by default its compromise."""
-    if isinstance(given, Result):
-        return given.problem._one(FuzzyCompromise().choose(given.front) if choice is None else choice, controls)
-    if choice is None:
-        shape = "(periods, units)" if isinstance(given, ScheduleProblem) else "(units,)"
-        raise InputError(f"choice is not given; allowed: a Choice, or MW of shape {shape}")
-    return given._one(choice, controls)
+def _check_periods(periods: object, count: int) -> slice:
+    """Return the slice with its first and last periods counted from 0."""
+    shown = range(count)[periods] if isinstance(periods, slice) else None
+    if not shown or shown.step != 1:
+        raise InputError(f"periods is {periods!r}; allowed: a slice with some of the {count} periods in a row")
+    return slice(shown.start, shown.stop)
 
 
 def _draw(ax: Axes, balance: Balance, horizon: Horizon) -> None:
-    hours = horizon.hours
     periods = len(balance.load)
     step = periods_a_step(horizon)
     bounds = np.append(np.arange(0, periods, step), periods)
@@ -90,9 +80,11 @@ def _draw(ax: Axes, balance: Balance, horizon: Horizon) -> None:
     def means(values: Floats) -> Floats:
         return np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)
 
-    def stack(given: Floats, taken: Floats, label: str, **style: Any) -> None:
-        """Draw what is given out above zero, and what is taken in below."""
+    def stack(power: Floats, label: str, **style: Any) -> None:
+        """Draw what some sources give out above zero, and what they take in below. `power` may have a column each."""
         nonlocal top, bottom
+        given = power.clip(min=0).reshape(periods, -1).sum(axis=1)
+        taken = power.clip(max=0).reshape(periods, -1).sum(axis=1)
         ax.stairs(top + means(given), edges, baseline=top, fill=True, linewidth=0, label=label, **style)
         if taken.any():
             ax.stairs(bottom + means(taken), edges, baseline=bottom, fill=True, linewidth=0, **style)
@@ -101,18 +93,16 @@ def _draw(ax: Axes, balance: Balance, horizon: Horizon) -> None:
 
     coloured = zip(balance.groups, colours_of([group.fuel for group in balance.groups]), strict=True)
     for group, colour in sorted(coloured, key=lambda pair: (pair[0].curtailable, _unsteadiness(pair[0].output))):
-        stack(group.output.clip(min=0), group.output.clip(max=0), literal(group.name), facecolor=colour)
-    if (storage := balance.storage).shape[1]:
-        stack(storage.clip(min=0).sum(axis=1), storage.clip(max=0).sum(axis=1), "storage", facecolor=STORAGE)
+        stack(group.output, literal(group.name), facecolor=colour)
+    if balance.storage.shape[1]:
+        stack(balance.storage, "storage", facecolor=STORAGE)
     for name, power in balance.others.items():
         colour, hatch = _HATCHED.get(name, (GREEN, "||||"))
-        stack(
-            power.clip(min=0), power.clip(max=0), literal(name), facecolor=pale(colour), edgecolor=colour, hatch=hatch
-        )
+        stack(power, literal(name), facecolor=pale(colour), edgecolor=colour, hatch=hatch)
     if balance.curtailed is not None:
-        stack(balance.curtailed, np.zeros(periods), "curtailed", facecolor="0.93", edgecolor="0.55", hatch="////")
+        stack(balance.curtailed.clip(min=0), "curtailed", facecolor="0.93", edgecolor="0.55", hatch="////")
     ax.stairs(means(balance.load), edges, baseline=None, color="black", linewidth=1.2, label="load")
-    mean = f", mean of {step * hours:g} h" * (step > 1)
+    mean = f", mean of {step * horizon.hours:g} h" if step > 1 else ""
     ax.set_ylabel(f"power (MW){mean}")
     mark_time(ax, horizon)
     reach = 0.04 * (top.max() - bottom.min()) or 1
@@ -120,4 +110,5 @@ def _draw(ax: Axes, balance: Balance, horizon: Horizon) -> None:
 
 
 def _unsteadiness(output: Floats) -> float:
+    """Return the coefficient of variation, by which base load comes to lie at the bottom of the stack."""
     return float(output.std() / abs(output).mean()) if output.any() else math.inf

@@ -64,9 +64,8 @@ def plot_simulated_front(
     x = check_choice("x", x or stats.objective_names[0], stats.quantity_units)
     y = check_choice("y", y or stats.objective_names[1], stats.quantity_units)
     figures = stats.mean, stats.quantile(0.05), stats.quantile(0.95)
-    (x_mean, x_low, x_high), (y_mean, y_low, y_high) = (
-        [np.ravel(figure[name]) for figure in figures] for name in (x, y)
-    )
+    x_mean, x_low, x_high = (np.ravel(figure[x]) for figure in figures)
+    y_mean, y_low, y_high = (np.ravel(figure[y]) for figure in figures)
     ax = axes_or_new(ax)
     colour = next_colour(ax)
     ax.plot(x_mean, y_mean, "o-", color=colour, label="mean")

@@ -72,7 +72,8 @@ def plot_reliability(front: Front | Result, stats: MonteCarloResult | None = Non
             (stats.reliability, stats.reliability_interval, ".-", "within limits"),
             (stats.band_reliability, stats.band_reliability_interval, ".--", "within the band"),
         ):
-            ax.plot(along, share, line, color=(colour := next_colour(ax)), label=label)
+            colour = next_colour(ax)
+            ax.plot(along, share, line, color=colour, label=label)
             ax.fill_between(along, *interval.T, color=colour, alpha=0.3)
     elif "reliability" in front.details:
         ax = axes_or_new(ax)

@@ -74,6 +74,7 @@ def test_an_empty_cell_hides_no_other_total(ax):
     eed.plot_totals(table, ax=ax)
     tops = {bars.get_label(): [bar.get_y() + bar.get_height() for bar in bars] for bars in ax.containers}
     assert tops == {"coal": [5, 6], "gas": [8, 6], "wind": [8, 7]}
+    assert ax.get_ylim()[1] > 8
 
 
 def test_an_unknown_flow_does_not_make_a_line_the_most_congested(ax):
