@@ -12,7 +12,8 @@ from eedsim.errors import InputError
 from eedsim.model import Case
 from eedsim.problem import Problem, curtailment_of, parts_of
 
-_ALWAYS_SHOWN = "fuel", "starts", "carbon", "penalties"
+_UNIT_COSTS = "fuel", "starts", "carbon"
+_ALWAYS_SHOWN = *_UNIT_COSTS, "penalties"
 _FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _HOURS = {"day": 24, "week": 168}
 _ROUNDING = 1e-9  # of a span, by which a period may miss its start
@@ -69,7 +70,7 @@ def summary_of(problem: Problem, point: Schedules, by: str, every: str | int | N
     system = point.system
     fleet = problem.case.fleet
     span, starts = spans_of(system.horizon, every)
-    hours = system.horizon.hours_for("output")[:, 0]
+    hours = system.horizon.weighted_hours
     in_group = csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
 
     def summed(values: Any, weights: Floats | float = 1.0, units: Integers | slice = slice(None)) -> Floats:
@@ -91,7 +92,7 @@ def summary_of(problem: Problem, point: Schedules, by: str, every: str | int | N
         "starts": started.astype(int),
     }
     if "cost" in fleet.curves:
-        costs = {kind: np.zeros(len(energy)) for kind in _ALWAYS_SHOWN[:3]}
+        costs = {kind: np.zeros(len(energy)) for kind in _UNIT_COSTS}
         for kind, total in _costs(problem, point):
             if total.ndim == 3:  # it falls on the units
                 costs[kind] = costs.get(kind, 0) + summed(total[0])
@@ -108,7 +109,7 @@ def spans_of(horizon: Horizon, every: str | int | None) -> tuple[Integers, Any]:
 
     period = np.arange(len(horizon))
     if every is None:
-        return 0 * period, None
+        return np.zeros_like(period), None
     if not isinstance(every, str):
         length = check_integer("every", every, 1)
         return period // length, period_index(horizon)[::length]

@@ -11,7 +11,7 @@ import numpy as np
 from eedsim._checks import counted
 from eedsim._typing import Floats
 from eedsim._views import heading
-from eedsim.components import total_unit
+from eedsim.components import Horizon, total_unit
 from eedsim.errors import InputError
 from eedsim.reports.accounts import amounts_of, mean_over_time, period_index, total_of
 
@@ -30,30 +30,29 @@ class KeyFigure(NamedTuple):
 
 
 class Overview:
-    """What there is to say of one report.
+    """The figures, words and tables of one report, as its page and its workbook show them.
 
     Attributes:
         money, mass: The units of measure of a total cost and of a total emission.
-        hours: For which each period counts.
+        measures: The unit of measure of each curve's total.
+        hours: The hours for which each period counts.
         by: "fuel", or "unit" if no unit has a fuel.
         every: The span of time of the totals, or None for a short schedule.
         missing: Why the prices or the flows are left out, by the name of that table.
+        shadow_prices: The report's, or none if there are no prices.
     """
 
     def __init__(self, report: Report) -> None:
         self.report = report
         self.problem = report.result.problem
-        self.horizon = horizon = report._system.horizon
-        self.hours = horizon.hours_for("output")[:, 0]
+        self.horizon = report._system.horizon
+        self.hours = self.horizon.weighted_hours
         fleet = self.problem.case.fleet
         self.measures = {name: total_unit(curve.unit) for name, curve in fleet.curves.items()}
         self.money = self.measures.get("cost", "")
         self.mass = self.measures.get(report.pollutant or "", "")
         self.by = "fuel" if any(fleet.fuels) else "unit"
-        days = len(horizon) * horizon.hours / 24
-        self.every = None if days < 2 else "day" if days <= _MOST_BARS else "week"
-        if horizon.times is not None and days > 3 * _MOST_BARS:
-            self.every = "month"
+        self.every = _span_of_totals(self.horizon)
         self.missing: dict[str, str] = {}
         for table in ("prices", "flows"):
             try:
@@ -61,6 +60,7 @@ class Overview:
             except InputError as error:
                 self.missing[table] = f"There are no {table}: {error}."
         self.has_prices = "prices" not in self.missing and bool(report.prices.notna().any(axis=None))
+        self.shadow_prices = report.shadow_prices if self.has_prices else {}
         self.has_loading = "flows" not in self.missing and not report.loading.empty
 
     @property
@@ -102,7 +102,7 @@ class Overview:
         if report.pollutant is not None and served:
             mean = self._emitted.sum() / served
             yield KeyFigure(f"Mean {report.pollutant}", mean, self.per_mwh(self.mass))
-        for name, rates in report.shadow_prices.get("cap", {}).items() if self.has_prices else ():
+        for name, rates in self.shadow_prices.get("cap", {}).items():
             if (rate := mean_over_time(rates.to_frame(), self.horizon).item()) > 0:
                 per = self.measures.get(name) or "unit"
                 yield KeyFigure(f"Implied price of {name}", rate, f"{self.money}/{per}")
@@ -133,6 +133,11 @@ class Overview:
         middles = (np.arange(count) + 0.5) / count * self.hours.sum()
         return table.iloc[np.searchsorted(self.hours.cumsum(), middles)].reset_index(drop=True)
 
+    def groupings(self, with_areas: bool) -> list[str]:
+        """Return the ways in which the units' totals are grouped, in the order of their tables."""
+        ways = [self.by, "area", "unit"] if with_areas else [self.by, "unit"]
+        return list(dict.fromkeys(ways))
+
     def summary(self, by: str, every: str | None = None) -> Any:
         """Return `Report.summary` with headings for people, and without the columns that say nothing."""
         table = self.report.summary(by, every)
@@ -144,8 +149,10 @@ class Overview:
             for name in ("curtailed", "starts", "start_cost", "carbon_cost")
             if name in table and not table[name].any()
         ]
-        idle += ["hours_on"] * (by != "unit" or self.report._system.commitment is None)
-        idle += ["fuel_cost"] * ({"start_cost", "carbon_cost"} <= set(idle))
+        if by != "unit" or self.report._system.commitment is None:
+            idle.append("hours_on")
+        if "start_cost" in idle and "carbon_cost" in idle:  # it would repeat the cost
+            idle.append("fuel_cost")
         words = {name: name if name in self.measures else name.replace("_", " ") for name in table}
         return table.drop(columns=idle).rename(columns=lambda name: heading(words[name], measures.get(name, "")))
 
@@ -210,3 +217,13 @@ class Overview:
     def _emitted(self) -> Floats:
         """What all the units emit in each period."""
         return amounts_of(self.report._point, self.report._required_pollutant()).sum(axis=1)
+
+
+def _span_of_totals(horizon: Horizon) -> str | None:
+    """Return the span of time that gives a readable number of bars, or None if the schedule is too short for any."""
+    days = len(horizon) * horizon.hours / 24
+    if days < 2:
+        return None
+    if days <= _MOST_BARS:
+        return "day"
+    return "month" if horizon.times is not None and days > 3 * _MOST_BARS else "week"

@@ -97,7 +97,7 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str]]:
     report = overview.report
     case = overview.problem.case
     has_areas = case.network is not None and len(set(case.network.buses.area.tolist())) > 1
-    for by in dict.fromkeys([overview.by, *["area"] * has_areas, "unit"]):
+    for by in overview.groupings(has_areas):
         summary = overview.summary(by)
         summary = summary[summary.any(axis=1) | (by == "unit")]
         total = summary.sum().mask(summary.columns.isin(["capacity factor (%)", "hours on"]))
@@ -120,8 +120,7 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str]]:
         yield "Network", _table(title, lines.set_axis(["hours at its limit", "mean (%)", "peak (%)"], axis=1))
     if report.traces:
         yield PARTS, _table("Over all periods", _ranges(overview, list(report.traces.values())))
-    prices = report.shadow_prices if overview.has_prices else {}
-    if tables := [table.add_prefix(f"{kind}: ") for kind, table in prices.items() if kind != "cap"]:
+    if tables := [table.add_prefix(f"{kind}: ") for kind, table in overview.shadow_prices.items() if kind != "cap"]:
         title = heading("What one more MW for an hour, MWh or unit of a limit is worth", overview.money)
         yield PARTS, _table(title, _ranges(overview, tables))
 
@@ -171,7 +170,7 @@ def _card(figure: KeyFigure) -> str:
 
 
 def _decimals(values: Any) -> int:
-    """Return how many decimals give the largest of these four digits; none if all are whole numbers."""
+    """Return how many decimals show the largest of these values to four digits, or 0 if all are whole numbers."""
     values = values[np.isfinite(values)]
     if (abs(values - values.round()) < _ROUNDING).all():
         return 0

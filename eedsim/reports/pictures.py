@@ -15,7 +15,7 @@ from eedsim._views import heading
 from eedsim.problem import ScheduleProblem
 from eedsim.reports.overview import Overview
 
-PARTS = "Reserves, stores and limits"  # a section
+PARTS = "Reserves, stores and limits"  # the title of a section of the page
 _WEEK = 168  # hours
 _WIDTH = 10.0  # inches, of a figure across the page
 _HEIGHT = 3.8
@@ -37,9 +37,11 @@ class Picture(NamedTuple):
         figures, style = (import_extra(f"matplotlib.{name}", "a report's figures") for name in ("figure", "style"))
         with style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a browser has its own fonts
-            figure = figures.Figure((_WIDTH / (1 + self.is_narrow), self.height), layout="constrained")
+            width = _WIDTH / 2 if self.is_narrow else _WIDTH
+            figure = figures.Figure((width, self.height), layout="constrained")
             self.draw(ax=figure.add_subplot())
-            figure.savefig(file := io.BytesIO(), format=kind, metadata={"Date": None})
+            file = io.BytesIO()
+            figure.savefig(file, format=kind, metadata={"Date": None})
         del figure
         gc.collect()  # a figure refers to itself, and to the schedule that it drew
         return file.getvalue()

@@ -315,7 +315,7 @@ class _Point(Decision):
         self.index = index
 
     def score(self, front: Front) -> Floats:
-        return np.eye(1, len(front), self.index)[0]
+        return (np.arange(len(front)) == self.index).astype(float)
 
 
 def _chosen(result: Result, choice: Choice | Decision | int | None) -> Choice:

@@ -35,7 +35,10 @@ def served_load(point: Schedules) -> Floats:
 
 
 def average_emission(point: Schedules, curve: str, flows: BranchFlows | None) -> Floats:
-    """Return a, of shape (periods, buses). Without flows all buses are one. One that no power passes has the mean."""
+    """Return the emission of each MWh used, of shape (periods, buses).
+
+    Without flows all the buses count as one node. A bus through which no power reaches a load gets the system's mean.
+    """
     system = point.system
     served = served_load(point)
     buses = served.shape[1]
@@ -44,11 +47,12 @@ def average_emission(point: Schedules, curve: str, flows: BranchFlows | None) ->
     served = _by_bus(served, node, nodes)
     weight = system.horizon.hours_for("output") / system.horizon.hours
     emitted = _by_bus(point.curve_values(curve)[0], node[system.units.buses], nodes) / weight
-    at, charging, released_share = _stores(point)
-    at = node[at]
-    sharing = _Sharing(served + _by_bus(charging, at, nodes), point, flows)
-    if len(at):
-        emitted += _by_bus(_released(sharing, emitted, at, charging, released_share, weight), at, nodes)
+    store_buses, charging, released_share = _stores(point)
+    store_nodes = node[store_buses]
+    sharing = _Sharing(served + _by_bus(charging, store_nodes, nodes), point, flows)
+    if len(store_nodes):
+        released = _released(sharing, emitted, store_nodes, charging, released_share, weight)
+        emitted += _by_bus(released, store_nodes, nodes)
     average = np.empty(served.shape)
     reaches_load = np.empty(served.shape, bool)
     for periods, factor, reaches in sharing:
@@ -58,16 +62,17 @@ def average_emission(point: Schedules, curve: str, flows: BranchFlows | None) ->
     total = served.sum(axis=1, keepdims=True)
     per_megawatt = 1 / np.where(total > BALANCE_TOLERANCE, total, np.inf)
     mean = (average * served).sum(axis=1, keepdims=True) * per_megawatt
-    shared = stranded * per_megawatt + (weight * stranded)[per_megawatt == 0].sum() / ((weight * total).sum() or np.inf)
+    # What is stranded in a period without any load is shared over the whole schedule.
+    without_load = (weight * stranded)[per_megawatt == 0].sum() / ((weight * total).sum() or np.inf)
     np.copyto(average, mean, where=~reaches_load)
-    average += shared
+    average += stranded * per_megawatt + without_load
     return average[:, node]
 
 
 class _Sharing:
-    """The equations, of which iterating gives those of some periods at a time.
+    """The sharing equations. Iterating gives them for a block of periods at a time.
 
-    Each item is those periods, the factor of their matrix, and whether power from each bus reaches a load or a store.
+    Each item is the block, the factor of its matrix, and whether power from each bus reaches a load or a store.
 
     Args:
         used: The MW that loads and stores take at each bus in each period.
@@ -97,7 +102,7 @@ class _Sharing:
             yield periods, splu(csc_array(diags_array(leaving) - sent)), reaches.reshape(-1, buses)
 
     def _transfers(self, periods: slice) -> tuple[Integers, Integers, Floats]:
-        """Return each way of each branch, DC line and link: its start, its end, and the MW that it takes to deliver."""
+        """Return for each direction of each branch, DC line and link its start, its end and the MW sent along it."""
         point = self._point
         count = len(self._used[periods])
         if self._flows is None or (network := point.system.case.network) is None:
@@ -137,19 +142,20 @@ def _stores(point: Schedules) -> tuple[Integers, Floats, Floats]:
 
 
 def _released(
-    sharing: _Sharing, emitted: Floats, at: Integers, charging: Floats, share: Floats, weight: Floats
+    sharing: _Sharing, emitted: Floats, store_nodes: Integers, charging: Floats, share: Floats, weight: Floats
 ) -> Floats:
     """Return the emission that each store releases by the hour, in periods that each count `weight` times."""
-    count = len(at)
-    # What each store takes in: for each 1 that each store releases, and in the last column from the units.
+    count = len(store_nodes)
+    # The emission that each store takes in is linear in what the stores release. There is a column for each tonne that
+    # each of them releases, and a last one for what comes from the units.
     taken = np.empty((*charging.shape, count + 1))
     for periods, factor, reaches in sharing:
         sources = np.zeros((*reaches.shape, count + 1))
-        sources[:, at, np.arange(count)] = 1
+        sources[:, store_nodes, np.arange(count)] = 1
         sources[..., -1] = emitted[periods] * weight[periods]
         average = factor.solve(sources.reshape(-1, count + 1) * reaches.reshape(-1, 1)).reshape(sources.shape)
-        taken[periods] = charging[periods, :, np.newaxis] * average[:, at]
-    # Likewise what each holds and releases: for each 1 that each store begins with, and from the units.
+        taken[periods] = charging[periods, :, np.newaxis] * average[:, store_nodes]
+    # What each holds and releases is likewise linear in what the stores begin with, and they end with the same.
     held = np.eye(count, count + 1)
     released = np.empty(taken.shape)
     for period, own in enumerate(taken):

@@ -70,7 +70,7 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
     titles = list(map(heading, front.objective_names, front.objective_units))
     points = pandas.DataFrame(front.objectives, columns=titles).rename_axis("point")
     yield "Front", f"The objectives of each point; this report is of point {report.choice.index}", points
-    for by in dict.fromkeys([overview.by, *["area"] * (overview.problem.case.network is not None), "unit"]):
+    for by in overview.groupings(overview.problem.case.network is not None):
         yield f"By {by}", f"Totals by {by}", overview.summary(by)
     if overview.every is not None:
         title = f"Totals by {overview.every} and {overview.by}"
@@ -107,7 +107,7 @@ def _tables(overview: Overview) -> Iterator[tuple[str, str, Any]]:
     for name in report._system.layout.shown:
         if name not in ("on", "reserve"):  # the statuses and the reserves' totals have their sheets
             yield f"Control {name}", f"The control {name!r}, where it is used", _in_use(report._control(name))
-    for kind, table in report.shadow_prices.items() if overview.has_prices else ():
+    for kind, table in overview.shadow_prices.items():
         yield f"{kind.capitalize()} prices", heading(f"What one more of each {kind} is worth", overview.money), table
 
 
@@ -149,7 +149,8 @@ def _add_figures(sheet: Any, overview: Overview) -> None:
         image = Image(io.BytesIO(picture.rendered("png")))
         sheet.add_image(image, f"A{row + 1}")
         sheet.append([_text(sheet, f"{picture.section}: {picture.title}", bold=True)])
-        for _ in range(rows := image.height // _ROW_PIXELS + 2):
+        rows = image.height // _ROW_PIXELS + 2
+        for _ in range(rows):
             sheet.append([])
         row += rows + 1
 
