@@ -108,10 +108,8 @@ def _run(words: list[str]) -> int:
     command.add_arguments(parser)
     arguments, unknown = parser.parse_known_intermixed_args(words[1:])
     if unknown and not re.match(r"--?[^\d.]", unknown[0]):
-        parser.error(
-            f"{unknown[0]!r} belongs to no flag; a list takes commas and no spaces"
-            + "; outputs go after --dispatch" * hasattr(arguments, "dispatch")
-        )
+        hint = "; outputs go after --dispatch" if hasattr(arguments, "dispatch") else ""
+        parser.error(f"{unknown[0]!r} belongs to no flag; a list takes commas and no spaces{hint}")
     if unknown:
         parser.refuse_unknown("argument", unknown[0], list(parser._option_string_actions))
     with contextlib.ExitStack() as stack:

@@ -186,10 +186,11 @@ def read_problem(arguments: Namespace, run: Result | None, case: Case | None = N
 
 
 def model_options(arguments: Namespace, run: Result | None) -> dict[str, Any]:
+    """Return the keywords of Problem, from the flags and any stored run. A flag such as --link gives `links`."""
     stored = {} if run is None else run.problem.options
     options = values.given(arguments, *MODEL_FLAGS)
     if prices := options.pop("price", None):
         options["prices"] = stored.get("prices", {}) | values.by_name("price", prices, "two prices for one curve")
     for name in _DEVICES.keys() & options:
         options[name] = values.by_name(name, options[name], "two ranges for one name")
-    return stored | {name + "s" * (name in _RECORDS | _DEVICES): value for name, value in options.items()}
+    return stored | {f"{name}s" if name in _RECORDS | _DEVICES else name: value for name, value in options.items()}

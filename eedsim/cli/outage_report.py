@@ -24,7 +24,8 @@ def print_outages(outages: tuple[Outage, ...], times: Sequence[str] = ()) -> Non
         ]
         if periods := [outage.period for outage in shown if outage.period is not None]:
             columns.append(("period", list(map(str, periods))))
-            columns += [("time", [times[period] for period in periods])] if times else []
+            if times:
+                columns.append(("time", [times[period] for period in periods]))
         output.print_table(columns)
     if split := [outage.name for outage in outages if outage.status == "split"]:
         say(f"Left out, since each would split the network: {abridged(split)}")

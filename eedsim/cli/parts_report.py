@@ -32,7 +32,7 @@ def summary(point: Schedules) -> list[dict[str, Any]]:
         values = trace.values[0]
         sums = trace.measure == "MW" and horizon.is_schedule
         row = {"kind": trace.kind, "name": trace.name, "unit": trace.measure, "least": values.min()}
-        row |= {"most": values.max(), "total": values @ horizon.hours_for("output")[:, 0] if sums else np.nan}
+        row |= {"most": values.max(), "total": values @ horizon.weighted_hours if sums else np.nan}
         rows.append(row | _nearest_limit(trace) | {"values": values})
     return rows
 
@@ -57,8 +57,10 @@ def print_summary(point: Schedules) -> None:
     columns = [("", [output.heading(row["name"], row["unit"]) for row in rows])]
     columns += [(heading, [_figure(row[key]) for row in rows]) for key, heading in headings.items()]
     limits = [_limit_in_words(row["nearest"], point.system.horizon) for row in rows]
+    if any(limits):
+        columns.append(("nearest to a limit", limits))
     say()
-    output.print_table([*columns, *[("nearest to a limit", limits)] * any(limits)])
+    output.print_table(columns)
 
 
 def _limit_in_words(nearest: dict[str, Any] | None, horizon: Horizon) -> str:
@@ -68,10 +70,8 @@ def _limit_in_words(nearest: dict[str, Any] | None, horizon: Horizon) -> str:
     limit = nearest["limit"]
     share = f" ({100 * value / limit:z.1f} %)" if limit else ""
     side = "most" if nearest["side"] == "upper" else "least"
-    return (
-        f"{_figure(value)} of at {side} {_figure(limit)}{share}"
-        + f", {horizon.name_of(nearest['period'])}" * horizon.is_schedule
-    )
+    when = f", {horizon.name_of(nearest['period'])}" if horizon.is_schedule else ""
+    return f"{_figure(value)} of at {side} {_figure(limit)}{share}{when}"
 
 
 def _figure(value: float) -> str:

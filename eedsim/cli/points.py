@@ -75,24 +75,33 @@ def selected(arguments: Namespace, points: Points) -> Points:
 
 
 def given_points(arguments: Namespace, case: Case, problem: Problem | None) -> Points:
+    """Return the points of --dispatch, which names a file or lists outputs."""
     text = " ".join(arguments.dispatch)
-    base = arguments.dispatch_base_mva
     if os.path.exists(text):
-        values.refuse(arguments, ("heat",), f"does not go with {text}; give that columns such as 'G2 heat (MWth)'")
-        if values.is_stored(text):
-            own = _stored(text, case)
-        elif problem is not None and problem.losses == "ac" and os.path.isfile(text) and has_device_rows(text):
-            published = load_solutions(text, problem)
-            own = Points(published.dispatch, published.controls)
-        else:
-            arrays = control_table.read(text, case.fleet.names)
-            # A pipe can be read only once.
-            controls, headings = read_control_columns(text, case, problem) if os.path.isfile(text) else ({}, [])
-            if not arrays:
-                return Points(read_outputs(text, case, base, headings), controls)
-            own = Points(arrays.pop("dispatch"), arrays | controls)
-        values.refuse(arguments, ("dispatch_base_mva",), f"does not go with {text}, whose outputs are in MW")
-        return own
+        return _from_file(text, arguments, case, problem)
+    return _typed(text, arguments, case)
+
+
+def _from_file(path: str, arguments: Namespace, case: Case, problem: Problem | None) -> Points:
+    values.refuse(arguments, ("heat",), f"does not go with {path}; give that columns such as 'G2 heat (MWth)'")
+    can_reread = os.path.isfile(path)  # which a pipe cannot be
+    if values.is_stored(path):
+        points = _stored(path, case)
+    elif problem is not None and problem.losses == "ac" and can_reread and has_device_rows(path):
+        published = load_solutions(path, problem)
+        points = Points(published.dispatch, published.controls)
+    else:
+        arrays = control_table.read(path, case.fleet.names)
+        controls, headings = read_control_columns(path, case, problem) if can_reread else ({}, [])
+        if not arrays:
+            return Points(read_outputs(path, case, arguments.dispatch_base_mva, headings), controls)
+        points = Points(arrays.pop("dispatch"), arrays | controls)
+    values.refuse(arguments, ("dispatch_base_mva",), f"does not go with {path}, whose outputs are in MW")
+    return points
+
+
+def _typed(text: str, arguments: Namespace, case: Case) -> Points:
+    base = arguments.dispatch_base_mva
     try:
         dispatch = check_finite("dispatch", np.array(values.numbers(text)))[np.newaxis]
     except ArgumentTypeError as error:
@@ -107,12 +116,13 @@ def given_points(arguments: Namespace, case: Case, problem: Problem | None) -> P
 
 
 def _typed_heat(given: list[float] | None, case: Case) -> dict[str, Floats]:
-    if case.heat is None or given is None:
-        if case.heat is not None or given is not None:
-            raise InputError(
-                "--heat needs a case with heat" if given else "the case has heat, so give that too: --heat"
-            )
+    """Return the controls that --heat gives, with a value for each unit or for each that gives heat."""
+    if case.heat is None:
+        if given is not None:
+            raise InputError("--heat needs a case with heat")
         return {}
+    if given is None:
+        raise InputError("the case has heat, so give that too: --heat")
     gives_heat = np.isin(case.fleet.names, list(case.heat.regions)) | (len(given) == len(case.fleet))
     if len(given) != gives_heat.sum():
         raise InputError(

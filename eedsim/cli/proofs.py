@@ -54,9 +54,13 @@ def columns(result: Result) -> list[tuple[str, Any]]:
 
 
 def table_columns(result: Result, rows: Any) -> list[tuple[str, Any]]:
-    shown = _rounded_down, "{:.1e}".format
+    """Return some rows of those columns as text. A bound is rounded down, so that it stays true."""
+    if not (both := columns(result)):
+        return []
+    (bound_heading, bounds), (gap_heading, gaps) = both
     return [
-        (heading, list(map(text, cells[rows]))) for (heading, cells), text in zip(columns(result), shown, strict=False)
+        (bound_heading, list(map(_rounded_down, bounds[rows]))),
+        (gap_heading, [f"{gap:.1e}" for gap in gaps[rows]]),
     ]
 
 
@@ -65,7 +69,7 @@ def print_proof(result: Result, point: int) -> None:
         return
     if columns(result):
         unit = result.front.objective_units[result.front.objective_names.index(proof.objective)]
-        others = " with its other objectives, or better ones," * (len(result.front.objective_names) > 1)
+        others = " with its other objectives, or better ones," if len(result.front.objective_names) > 1 else ""
         bound = f"{_rounded_down(proof.bound[point])} {unit}".rstrip()
         say(f"Proven: no dispatch{others} has its {proof.objective} below {bound}, a gap of {proof.gap[point]:.1e}.")
     say(proof.method)
@@ -95,12 +99,12 @@ def print_verdict(problem: Problem, arguments: Namespace) -> int:
         say(f"Claim, with half a last digit for rounding: {', '.join(figures.values())}")
         say(f"{verdict.outcome.capitalize()}.")
         claimed = figures.pop(verdict.objective)
-        others = " and ".join(figures.values())
+        others = f" with {' and '.join(figures.values())}" if figures else ""
         if verdict.outcome == "impossible" and verdict.best is None:
-            say(f"No dispatch has {claimed}{f' with {others}' if others else ''}.")
+            say(f"No dispatch has {claimed}{others}.")
         elif verdict.outcome != "attained":
             bound = f"{_rounded_down(verdict.bound)} {units[verdict.objective]}".rstrip()
-            say(f"No dispatch{f' with {others}' if others else ''} has its {verdict.objective} below {bound}.")
+            say(f"No dispatch{others} has its {verdict.objective} below {bound}.")
         if verdict.best is not None:
             say(f"The best found has {_objectives(problem, verdict.best.objectives[0])}; --json gives its outputs.")
         if verdict.method:

@@ -14,15 +14,15 @@ _NETWORK_MODEL = "losses", "security", "setpoints", "voltage_limits", "reactive_
 
 
 def add_rolling(parser: ArgumentParser) -> None:
-    add = add_pace(parser, "solve so many periods at a time, such as 24").add_argument
+    add = add_windows(parser, "solve so many periods at a time, such as 24").add_argument
     add("--threads", type=values.integer, metavar="N", help="for the points of a front; default: one for each core")
 
 
-def add_pace(parser: ArgumentParser, window: str) -> Any:
+def add_windows(parser: ArgumentParser, window_help: str) -> Any:
     """Add the flags of the windows, with this help for --window, and return their group."""
     group = parser.add_argument_group("rolling horizon")
     add = group.add_argument
-    add("--window", type=values.integer, metavar="N", help=window)
+    add("--window", type=values.integer, metavar="N", help=window_help)
     add("--lookahead", type=values.integer, metavar="N", help="further periods that each window plans for; default: 12")
     add("--effort", type=values.number, metavar="X", help="more gives a cheaper commitment, in more time; default: 1")
     return group
@@ -37,7 +37,10 @@ def read_problem(arguments: Namespace) -> ScheduleProblem:
 
 
 def read_rolled(arguments: Namespace, when: str) -> ScheduleProblem:
-    """Return the schedule of the flags. It has a DC network, unless a flag or a run gives its model."""
+    """Return the schedule of the flags. It has a DC network, unless a flag or a run gives its model.
+
+    `when` opens the notice that says so, such as "with --window".
+    """
     run = case_options.read_run(arguments)
     problem = schedule_options.read_schedule(arguments, run)
     if run is None and problem.losses == "ac" and not values.given(arguments, *_NETWORK_MODEL):
@@ -48,7 +51,7 @@ def read_rolled(arguments: Namespace, when: str) -> ScheduleProblem:
 
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
-    """Return those of RollingHorizon. With --out it resumes from a file beside that one."""
+    """Return the settings of RollingHorizon. With --out it resumes from a file beside that one."""
     checkpoint = {} if arguments.out is None else {"checkpoint": Path(f"{arguments.out}.partial")}
     return values.given(arguments, *FLAGS) | checkpoint
 

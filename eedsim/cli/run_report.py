@@ -2,7 +2,7 @@
 
 import contextlib
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from eedsim.io import control_columns
 from eedsim.optimizers import Result, shadow_prices
 from eedsim.pareto import Choice, Decision, EmissionCap, Front
 from eedsim.problem import ScheduleProblem, parts_of, primary_objective
+from eedsim.uncertainty import StochasticProblem
 
 _POINTS_SHOWN = 21
 _UNITS_IN_TABLE = 8
@@ -53,53 +54,63 @@ def store_and_print(result: Result, decision: Decision, arguments: Namespace) ->
 
 
 def print_run(result: Result, decision: Decision, arguments: Namespace) -> None:
-    front = result.front
-    names = result.problem.case.fleet.names
-    choice = decision.choose(front)
-    schedule = result.problem if isinstance(result.problem, ScheduleProblem) else None
+    """Print the run in the format that the flags ask for, and save any operating point."""
+    choice = decision.choose(result.front)
     layout = parts_of(result.problem).layout
-    point = layout.read(
-        choice.dispatch, {name: choice.controls[name] for name in layout.shown.keys() & choice.controls}
-    )
+    controls = {name: choice.controls[name] for name in layout.shown.keys() & choice.controls}
+    point = layout.read(choice.dispatch, controls)
     if arguments.json:
         prices = {"shadow_prices": shadow_prices(result.problem)} if arguments.shadow_prices else {}
         labels = {name: control.labels for name, control in layout.shown.items()}
         parts = {"control_labels": labels, "parts": parts_report.summary(point)}
         output.print_json(_run_data(result, decision, choice) | parts | prices)
-    elif arguments.csv and arguments.shadow_prices:
-        output.print_csv(parts_report.price_columns(result.problem, shadow_prices(result.problem)))
-    elif arguments.csv and schedule is not None and arguments.table != "front":
-        output.print_csv(schedule_report.csv_columns(schedule, choice, point))
     elif arguments.csv:
-        outputs = [] if schedule else control_table.columns(names, front.dispatch, front.controls)
-        details = [column for name in front.details for column in _detail_columns(front, name)]
-        details += [*proofs.columns(result), ("rank", np.argsort(choice.ranking) + 1)]
-        details.sort(key=lambda column: column[0] == "optimality")  # last, so that released columns keep their places
-        controls = [] if schedule else control_columns(result.problem, front.controls)
-        output.print_csv([*_objective_columns(front), *outputs, *details, *controls])
+        output.print_csv(_csv_columns(result, choice, point, arguments))
     else:
-        say(output.describe(result.problem))
-        if not schedule and (settings := getattr(result.problem, "settings", None)):
-            fresh = settings["validation_samples"]
-            say(f"Objectives are mean + {settings['sigmas']:g} SD on {fresh:,} fresh samples.")
-        say(f"{result.optimizer}, seed {result.seed}: {result.evaluations:,} evaluations in {result.seconds:.2g} s")
-        if result.note:
-            say(result.note)
-        if len(front) > 1:
-            _print_front(result, choice, arguments.all)
-        if list(result.problem.case.fleet.curves) == ["cost"] and front.objective_names == ("cost",):
-            say("The case has no emission curve, so there is no trade-off; --units or --emission-factors adds one.")
-        _print_choice(result, decision, choice)
-        if schedule is None:
-            _print_dispatch(result, choice, point)
-        else:
-            schedule_report.print_schedule(schedule, choice, point, arguments.all)
-        if arguments.shadow_prices:
-            parts_report.print_prices(result.problem, shadow_prices(result.problem), arguments.all)
+        _print_tables(result, decision, choice, point, arguments)
     if arguments.operating_point is not None:
-        period = {} if schedule is None else {"period": arguments.period}
+        period = {"period": arguments.period} if isinstance(result.problem, ScheduleProblem) else {}
         result.problem.operating_point(choice, **period).save(arguments.operating_point)
         output.tell(f"saved {arguments.operating_point}")
+
+
+def _csv_columns(result: Result, choice: Choice, point: Schedules, arguments: Namespace) -> list[tuple[str, Any]]:
+    """Return the columns of the shadow prices, of the chosen schedule or of the front."""
+    problem = result.problem
+    front = result.front
+    if arguments.shadow_prices:
+        return parts_report.price_columns(problem, shadow_prices(problem))
+    if isinstance(problem, ScheduleProblem) and arguments.table != "front":
+        return schedule_report.csv_columns(problem, choice, point)
+    details = [column for name in front.details for column in _detail_columns(front, name)]
+    details += [*proofs.columns(result), ("rank", np.argsort(choice.ranking) + 1)]
+    details.sort(key=lambda column: column[0] == "optimality")  # last, so that released columns keep their places
+    if isinstance(problem, ScheduleProblem):
+        return [*_objective_columns(front), *details]
+    outputs = control_table.columns(problem.case.fleet.names, front.dispatch, front.controls)
+    return [*_objective_columns(front), *outputs, *details, *control_columns(problem, front.controls)]
+
+
+def _print_tables(result: Result, decision: Decision, choice: Choice, point: Schedules, arguments: Namespace) -> None:
+    problem = result.problem
+    say(output.describe(problem))
+    if isinstance(problem, StochasticProblem):
+        fresh = problem.settings["validation_samples"]
+        say(f"Objectives are mean + {problem.settings['sigmas']:g} SD on {fresh:,} fresh samples.")
+    say(f"{result.optimizer}, seed {result.seed}: {result.evaluations:,} evaluations in {result.seconds:.2g} s")
+    if result.note:
+        say(result.note)
+    if len(result.front) > 1:
+        _print_front(result, choice, arguments.all)
+    if list(problem.case.fleet.curves) == ["cost"] and result.front.objective_names == ("cost",):
+        say("The case has no emission curve, so there is no trade-off; --units or --emission-factors adds one.")
+    _print_choice(result, decision, choice)
+    if isinstance(problem, ScheduleProblem):
+        schedule_report.print_schedule(problem, choice, point, arguments.all)
+    else:
+        _print_dispatch(result, choice, point)
+    if arguments.shadow_prices:
+        parts_report.print_prices(problem, shadow_prices(problem), arguments.all)
 
 
 def _store(result: Result, path: Path) -> None:
@@ -128,6 +139,16 @@ def _detail_columns(front: Front, name: str) -> list[tuple[str, Any]]:
     return [(f"{name} {label}", column) for label, column in zip(labels, columns, strict=True)]
 
 
+def _abatement_columns(front: Front) -> Iterator[tuple[str, Any]]:
+    """Yield each marginal abatement cost under a heading with its unit of measure, such as $/t."""
+    units = [unit.removesuffix("/h") for unit in front.objective_units]
+    paid = units.pop(primary_objective(front.objective_names))
+    abated = _abated(front)
+    for name, unit, column in zip(abated, units, front.details[_ABATEMENT].reshape(len(front), -1).T, strict=True):
+        title = f"{name} abatement" if len(abated) > 1 else "abatement"
+        yield output.heading(title, f"{paid}/{unit}" if paid and unit else ""), column
+
+
 def _print_front(result: Result, choice: Choice, everything: bool) -> None:
     front = result.front
     names = result.problem.case.fleet.names
@@ -141,16 +162,7 @@ def _print_front(result: Result, choice: Choice, everything: bool) -> None:
     columns: list[tuple[str, Any]] = [("", ["*" * (row == choice.index) for row in rows.tolist()]), ("point", rows)]
     columns += [(heading, column[rows]) for heading, column in _objective_columns(front)]
     if _ABATEMENT in front.details:
-        units = dict(
-            zip(front.objective_names, (unit.removesuffix("/h") for unit in front.objective_units), strict=True)
-        )
-        abated = _abated(front)
-        (paid,) = (unit for name, unit in units.items() if name not in abated)
-        for name, column in zip(abated, front.details[_ABATEMENT].reshape(len(front), -1).T, strict=True):
-            title = f"{name} abatement" if len(abated) > 1 else "abatement"
-            columns.append(
-                (output.heading(title, f"{paid}/{units[name]}" if paid and units[name] else ""), column[rows])
-            )
+        columns += [(heading, column[rows]) for heading, column in _abatement_columns(front)]
     for name, heading in _DETAIL_HEADINGS.items():
         if name in front.details:
             columns.append((heading, output.fixed(front.details[name][rows], 3)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eedsim._checks import check_number
 from eedsim.cli import output, values
 from eedsim.cli.output import say
 from eedsim.io import SampleFile
@@ -30,6 +31,10 @@ def add_run(parser: ArgumentParser, uncertainty_group: Any, samples: str = "1000
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster instead")
 
 
+def read_level(arguments: Namespace) -> float:
+    return check_number("level", arguments.level, 0, 1, open_high=True)
+
+
 @contextlib.contextmanager
 def running(arguments: Namespace) -> Iterator[dict[str, Any]]:
     """Give the keywords for a run over many samples, and keep any workers alive meanwhile."""
@@ -42,11 +47,10 @@ def running(arguments: Namespace) -> Iterator[dict[str, Any]]:
 
 
 def measures_of(stats: Statistics, level: float) -> dict[str, Any]:
-    return {
-        name: getattr(stats, name)(level) if name.startswith(("quantile", "cvar")) else getattr(stats, name)
-        for measure in ("mean", "sd", "quantile", "cvar")
-        for name in (measure, f"{measure}_error")
-    }
+    """Return the mean, SD, quantile and CVaR of every quantity, each followed by its standard error."""
+    moments = {name: getattr(stats, name) for name in ("mean", "mean_error", "sd", "sd_error")}
+    tails = {name: getattr(stats, name)(level) for name in ("quantile", "quantile_error", "cvar", "cvar_error")}
+    return moments | tails
 
 
 def print_json(problem: Problem, stats: Statistics, level: float, **more: Any) -> None:

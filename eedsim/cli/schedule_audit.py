@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eedsim._checks import counted
-from eedsim.cli import output, points, values
+from eedsim.cli import points, values
 from eedsim.cli.output import say
 from eedsim.errors import InputError
 from eedsim.io import rows_by_time
@@ -34,7 +34,7 @@ def read_schedules(arguments: Namespace, problem: ScheduleProblem, run: Result |
     if (rows := rows_by_time(path, problem)) is not None:
         table = points.Points(table.dispatch[rows], {key: array[rows] for key, array in table.controls.items()})
     if len(table.dispatch) != problem.periods:
-        single = "; with --demand each row is checked by itself" * (run is None and arguments.load is None)
+        single = "; with --demand each row is checked by itself" if run is None and arguments.load is None else ""
         lengths = f"{counted(len(table.dispatch), 'row')}, but {name!r} has {counted(problem.periods, 'period')}"
         raise InputError(f"the schedule has {lengths}{single}")
     return points.Points(table.dispatch[np.newaxis], {key: array[np.newaxis] for key, array in table.controls.items()})
@@ -42,7 +42,7 @@ def read_schedules(arguments: Namespace, problem: ScheduleProblem, run: Result |
 
 def print_balance(problem: ScheduleProblem, audit: ScheduleAudit) -> None:
     worst = int(np.nan_to_num(abs(audit.mismatch), nan=np.inf).argmax())
-    hours = parts_of(problem).horizon.hours_for("output")[:, 0]
+    hours = parts_of(problem).horizon.weighted_hours
     say(
         f"generation {audit.dispatch.sum(axis=1) @ hours:.4f} MWh, loss {audit.loss @ hours:.4f} MWh, "
         f"largest imbalance {audit.mismatch[worst]:+z.6f} MW in {parts_of(problem).horizon.name_of(worst)}"
@@ -56,7 +56,7 @@ def shown_breaches(audit: ScheduleAudit) -> tuple[Any, ...]:
 
 
 def balance_columns(problem: ScheduleProblem, audits: list[ScheduleAudit]) -> list[tuple[str, Any]]:
-    hours = parts_of(problem).horizon.hours_for("output")[:, 0]
-    losses = [(output.heading("loss", "MWh"), [audit.loss @ hours for audit in audits])]
+    hours = parts_of(problem).horizon.weighted_hours
+    losses = ("loss (MWh)", [audit.loss @ hours for audit in audits])
     mismatches = ("largest mismatch (MW)", [abs(audit.mismatch).max() for audit in audits])
-    return [*losses * ("loss" not in problem.objective_names), mismatches]
+    return [mismatches] if "loss" in problem.objective_names else [losses, mismatches]

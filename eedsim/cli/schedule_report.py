@@ -13,10 +13,10 @@ from eedsim.components import Schedules
 from eedsim.errors import InputError
 from eedsim.io import Balance, balance_of, control_columns, reservoir_columns, store_columns
 from eedsim.pareto import Choice
-from eedsim.problem import Problem, ScheduleProblem, parts_of
+from eedsim.problem import Problem, ScheduleProblem
 
-_MOST_ROWS = 53
-_SPANS = (24, 168)  # hours, over which a long schedule is averaged
+_MOST_ROWS = 53  # the weeks of a year
+_SPANS = (1, 24, 168)  # hours, over which a long schedule is averaged
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,50 +48,50 @@ def check_arguments(problem: Problem, arguments: Namespace) -> None:
 
 def csv_columns(problem: ScheduleProblem, choice: Choice, point: Schedules) -> list[tuple[str, Any]]:
     others = {name: control for name, control in choice.controls.items() if name != "storage"}
-    return [
+    columns = [
         ("period", np.arange(problem.periods)),
         ("load (MW)", point.system.load),
         *store_columns(point),
         *reservoir_columns(point),
         *control_table.columns(problem.case.fleet.names, choice.dispatch + 0.0, choice.controls),
         *control_columns(problem, others),
-        *[("time", point.system.horizon.time_texts)]
-        * (problem.times is not None),  # last, so that others keep their places
     ]
+    if problem.times is not None:
+        columns.append(("time", point.system.horizon.time_texts))  # last, so that the others keep their places
+    return columns
 
 
 def print_schedule(problem: ScheduleProblem, choice: Choice, point: Schedules, everything: bool) -> None:
+    """Print the starts, the parts, and a table of MW by period or span of periods, whose last row is the energy."""
+    horizon = point.system.horizon
     balance = balance_of(problem, point)
-    series = _series(problem, choice, balance)
-    if (switching := parts_of(problem).system.commitment) is not None and "on" in choice.controls:
+    on = None
+    if (switching := point.system.commitment) is not None and "on" in choice.controls:
         on = choice.controls["on"][:, switching.units] != 0
         started = int(np.count_nonzero(switching.changes(on) > 0))
         say(f"{counted(started, 'start')} of {counted(len(switching.units), 'switched unit')}")
-    else:
-        on = None
     parts_report.print_summary(point)
     step = 1 if everything else _periods_a_row(problem)
-    starts = np.arange(0, problem.periods, step)
-    sizes = np.diff(starts, append=problem.periods)
+    firsts = np.arange(0, problem.periods, step)
+    sizes = np.diff(firsts, append=problem.periods)
     labels = [
-        f"{start}" + f"-{start + size - 1}" * (size > 1) for start, size in zip(starts, sizes.tolist(), strict=True)
+        f"{first}-{first + size - 1}" if size > 1 else f"{first}" for first, size in zip(firsts, sizes, strict=True)
     ]
-    decimals = 2 if (peak := abs(balance.load).max()) < 1000 else 1 if peak < 3000 else 0
+    peak = abs(balance.load).max()
+    decimals = 2 if peak < 1000 else 1 if peak < 3000 else 0
     energy, scale = ("GWh", 1e-3) if abs(balance.load).sum() * problem.hours >= 1e6 else ("MWh", 1)
+    energy_decimals = 1 if energy == "GWh" or decimals > 1 else 0
     columns: list[tuple[str, Any]] = [("period", [*labels, energy])]
-    if times := point.system.horizon.time_texts:
-        columns.append(("time", [*times[::step], ""]))
-    for name, power in series:
-        total = output.fixed(
-            [power @ point.system.horizon.hours_for("output")[:, 0] * scale], int(energy == "GWh" or decimals > 1)
-        )
-        columns.append((name, output.fixed(np.add.reduceat(power, starts) / sizes, decimals) + total))
+    if horizon.time_texts:
+        columns.append(("time", [*horizon.time_texts[::step], ""]))
+    for name, power in _series(problem, choice, balance):
+        total = output.fixed([power @ horizon.weighted_hours * scale], energy_decimals)
+        columns.append((name, output.fixed(np.add.reduceat(power, firsts) / sizes, decimals) + total))
     if on is not None:
-        columns.append(
-            ("units on", [*output.fixed(np.add.reduceat(on.sum(axis=1), starts) / sizes, int(step > 1)), ""])
-        )
+        units_on = np.add.reduceat(on.sum(axis=1), firsts) / sizes
+        columns.append(("units on", [*output.fixed(units_on, 1 if step > 1 else 0), ""]))
     say()
-    means = f", as means of {step:,} periods (--all lists each)" * (step > 1)
+    means = f", as means of {step:,} periods (--all lists each)" if step > 1 else ""
     say(f"MW by {'fuel' if balance.by_fuel else 'unit'}{means}; --csv gives every unit in every period:")
     output.print_table(columns)
 
@@ -110,6 +110,6 @@ def _series(problem: ScheduleProblem, choice: Choice, balance: Balance) -> list[
 
 def _periods_a_row(problem: ScheduleProblem) -> int:
     """Return how many periods to average in a row of the table: one, or those of an hour, a day or some weeks."""
-    steps = [1, *(max(round(span / problem.hours), 1) for span in (1, *_SPANS))]
+    steps = [1, *(max(round(span / problem.hours), 1) for span in _SPANS)]
     fitting = (step for step in steps if problem.periods <= step * _MOST_ROWS)
     return next(fitting, steps[-1] * math.ceil(problem.periods / steps[-1] / _MOST_ROWS))

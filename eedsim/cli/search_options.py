@@ -64,8 +64,9 @@ def read_method(name: str | None, settings: dict[str, Any]) -> Method:
 
 def require_optimizer(settings: dict[str, Any]) -> None:
     """Refuse any setting that `solve` lacks, and that therefore needs --optimizer."""
-    for name in settings.keys() - set(settings_of("solve")):
-        raise InputError(f"{name} is a setting of an optimizer: add one, such as --optimizer nsga2")
+    for name in settings:
+        if name not in settings_of("solve"):
+            raise InputError(f"{name} is a setting of an optimizer: add one, such as --optimizer nsga2")
 
 
 def add_decision(parser: ArgumentParser) -> None:
@@ -88,7 +89,9 @@ def read_decision(arguments: Namespace) -> Decision:
     implied = "cap" if "cap" in settings else "topsis" if settings else "fuzzy"
     name = check_choice("decision", settings.pop("decision", implied).lower(), DECISIONS)
     takes = inspect.signature(DECISIONS[name]).parameters
-    values.refuse(arguments, tuple(settings.keys() - takes), f"does not go with the decision {name}")
+    values.refuse(
+        arguments, tuple(flag for flag in settings if flag not in takes), f"does not go with the decision {name}"
+    )
     if name == "cap" and "cap" not in settings:
         raise InputError("the decision cap needs --cap")
     return DECISIONS[name](**settings)

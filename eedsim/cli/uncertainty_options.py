@@ -68,8 +68,7 @@ def read_uncertainty(arguments: Namespace, case: Case, earlier: Problem | None) 
     stored: Uncertainty | None = getattr(earlier, "uncertainty", None)
     options = values.given(arguments, *_SOURCES, *_DETAILS)
     if stored is None and not options.keys() & _SOURCES:
-        for name in options:
-            raise InputError(f"{values.flag(name)} {NEEDS_SOURCE}")
+        values.refuse(arguments, _DETAILS, NEEDS_SOURCE)
         return None
     if "load_p" in options:
         options["load_p"] = load_series(options["load_p"], case, as_listed=True)
@@ -89,7 +88,7 @@ def _wind(text: str) -> tuple[str, dict[str, float]]:
 
 def _sites(case: Case, winds: list[tuple[str, Any]], files: list[str] | None) -> dict[str, Any]:
     names = case.fleet.names
-    sites = dict[str, Any]()
+    sites: dict[str, Any] = {}
     if files:
         own = load_availability(files, case, as_listed=len(files) == 1).T
         sites |= {name: samples for name, samples in zip(names, own, strict=True) if not np.isnan(samples).all()}

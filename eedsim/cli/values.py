@@ -47,7 +47,7 @@ def one_or_more(text: str) -> float | list[float]:
 
 def integer(text: str) -> int | float:
     """Return an int, or a float for text such as 1e6. The library refuses one with a fraction."""
-    return int(text) if re.fullmatch(r"[-+]?[0-9][0-9_]{0,30}(?<!_)", text) and "__" not in text else number(text)
+    return int(text) if re.fullmatch(r"[-+]?[0-9](_?[0-9]){0,30}", text) else number(text)
 
 
 def integers(text: str) -> list[int | float]:

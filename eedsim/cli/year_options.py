@@ -8,14 +8,9 @@ from eedsim.io import YearFiles
 from eedsim.problem import ScheduleProblem
 from eedsim.uncertainty import Uncertainty
 
-_AS_GIVEN = (
-    *("outages", "line_outages", "repair_hours", "load_correlation"),
-    *("availability_correlation", "persistence"),
-)
-_READING = (
-    *("load_columns", "load_base_mva", "available_columns", "available_shares"),
-    *("first", "time_zone", "date_order"),
-)
+# The flags that are keywords of Uncertainty, and those of YearFiles.
+_AS_GIVEN = "outages", "line_outages", "repair_hours", "load_correlation", "availability_correlation", "persistence"
+_READING = "load_columns", "load_base_mva", "available_columns", "available_shares", "first", "time_zone", "date_order"
 
 
 def add_years(parser: ArgumentParser) -> Any:

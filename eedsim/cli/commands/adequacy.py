@@ -14,7 +14,6 @@ import dataclasses
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from eedsim._checks import check_number
 from eedsim.cli import case_options, output, sampling, schedule_options, values, year_options
 from eedsim.cli.output import say
 from eedsim.plots import figure_format, plot_loss_map, save_figure
@@ -49,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    level = check_number("level", arguments.level, 0, 1, open_high=True)
+    level = sampling.read_level(arguments)
     if arguments.plot:
         figure_format(arguments.plot)
     model = {"losses": "none", "shed_cost": _SHED_COST} | values.given(arguments, "losses", "shed_cost")
@@ -74,18 +73,16 @@ def run(arguments: Namespace) -> None:
 
 
 def _print_json(problem: ScheduleProblem, risk: AdequacyResult, credit: CapacityCredit | None, level: float) -> None:
-    more: dict[str, Any] = {
-        "by_area": {str(area): sampling.measures_of(own, level) for area, own in risk.by_area.items()}
-    }
-    sampling.print_json(problem, risk, level, **more, **({"credit": dataclasses.asdict(credit)} if credit else {}))
+    by_area = {str(area): sampling.measures_of(own, level) for area, own in risk.by_area.items()}
+    more = {} if credit is None else {"credit": dataclasses.asdict(credit)}
+    sampling.print_json(problem, risk, level, by_area=by_area, **more)
 
 
 def _print_csv(risk: AdequacyResult, credit: CapacityCredit | None, level: float) -> None:
     places: dict[object, Statistics] = {"all": risk, **risk.by_area}  # type: ignore[dict-item]
     rows = [dict(sampling.quantity_columns(own, level)) for own in places.values()]
-    columns: dict[str, Any] = {"area": list(map(str, places))} | {
-        name: [row[name][0] for row in rows] for name in rows[0]
-    }
+    columns: dict[str, Any] = {"area": list(map(str, places))}
+    columns |= {name: [row[name][0] for row in rows] for name in rows[0]}
     if credit is not None:
         columns |= {"credit (MW)": [credit.mw] * len(rows), "credit error (MW)": [credit.error] * len(rows)}
     output.print_csv(columns)
@@ -99,7 +96,8 @@ def _print_tables(problem: ScheduleProblem, risk: AdequacyResult, credit: Capaci
         say()
         means = [
             (title, [f"{own.mean[name]:.4g} +- {own.mean_error[name]:.2g}" for own in risk.by_area.values()])
-            for name, title in list(_TERMS.items())[:-1]
+            for name, title in _TERMS.items()
+            if name != "loss_peaks"
         ]
         output.print_table([("area", list(risk.by_area)), *means])
     if credit is not None:

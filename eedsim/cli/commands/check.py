@@ -56,14 +56,7 @@ def run(arguments: Namespace) -> int:
         )
         return proofs.print_verdict(_claimed_problem(arguments), arguments)
     problem, given = _read(arguments)
-    if problem.setpoints == "free" and not given.controls.keys() & control_table.MEASURES:
-        notify("the dispatch comes without controls, so it is checked under the file's set-points")
-    elif unstated := sorted(
-        parts_of(problem).layout.shown.keys() & {"tap", "phase_shift", "shunt"} - given.controls.keys()
-    ):
-        notify(f"the dispatch comes without the control {' or '.join(unstated)}, so that is at the file's settings")
-    if problem.setpoints == "fixed" and "voltage" in given.controls and "ac" in (problem.losses, problem.security):
-        notify("the dispatch is checked under its own set-points; --setpoints free also holds the limits on those")
+    _notify_of_controls(problem, given)
     audits: list[Any] = [
         problem.check(row.dispatch, controls=row.controls, **values.given(arguments, "tolerance"))
         for row in map(given.row, range(len(given.dispatch)))
@@ -80,6 +73,17 @@ def run(arguments: Namespace) -> int:
                 say(f"Point {point}:")
             _print_audit(problem, audit)
     return int(not all(audit.feasible for audit in audits))
+
+
+def _notify_of_controls(problem: Problem, given: points.Points) -> None:
+    """Say which set-points and devices' settings the audit takes, where the dispatch and the problem disagree."""
+    devices = parts_of(problem).layout.shown.keys() & {"tap", "phase_shift", "shunt"}
+    if problem.setpoints == "free" and not given.controls.keys() & control_table.MEASURES:
+        notify("the dispatch comes without controls, so it is checked under the file's set-points")
+    elif unstated := sorted(devices - given.controls.keys()):
+        notify(f"the dispatch comes without the control {' or '.join(unstated)}, so that is at the file's settings")
+    if problem.setpoints == "fixed" and "voltage" in given.controls and "ac" in (problem.losses, problem.security):
+        notify("the dispatch is checked under its own set-points; --setpoints free also holds the limits on those")
 
 
 def _claimed_problem(arguments: Namespace) -> Problem:
@@ -121,9 +125,10 @@ def _print_audit(problem: Problem, audit: Any) -> None:
         say("Feasible.")
         return
     say("Infeasible:")
-    for breach in (shown := schedule_audit.shown_breaches(audit) if is_schedule else audit.breaches):
+    shown = schedule_audit.shown_breaches(audit) if is_schedule else audit.breaches
+    for breach in shown:
         rounding = breach.kind == "balance" and abs(breach.value) < _ROUNDING * len(problem.case.fleet) ** 0.5
-        say(f"  {breach}{' (perhaps from rounding: see --tolerance)' * rounding}")
+        say(f"  {breach}{' (perhaps from rounding: see --tolerance)' if rounding else ''}")
     if rest := len(audit.breaches) - len(shown):
         say(f"  and {rest:,} more, which --json lists")
 
@@ -138,7 +143,7 @@ def _columns(problem: Problem, audits: list[Any]) -> list[tuple[str, Any]]:
     if isinstance(problem, ScheduleProblem):
         balance = schedule_audit.balance_columns(problem, audits)
     else:
-        balance = [("loss (MW)", [audit.loss for audit in audits])] * ("loss" not in problem.objective_names)
+        balance = [] if "loss" in problem.objective_names else [("loss (MW)", [audit.loss for audit in audits])]
         balance.append(("mismatch (MW)", [audit.mismatch for audit in audits]))
     return [
         *((output.heading(name, unit), [audit.objectives[name] for audit in audits]) for name, unit in objectives),

@@ -9,7 +9,6 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from eedsim._checks import check_number
 from eedsim.cli import (
     case_options,
     output,
@@ -41,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    level = check_number("level", arguments.level, 0, 1, open_high=True)
+    level = sampling.read_level(arguments)
     in_study = arguments.run is not None  # a folder alone could share its name with a bundled case
     result = stored.read_results(arguments, arguments.case)[0] if in_study else case_options.read_run(arguments)
     schedule_options.refuse_schedule(result, "montecarlo")

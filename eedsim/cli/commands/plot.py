@@ -10,6 +10,7 @@ examples:
   eedsim plot study/ --run 12
 """
 
+import math
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ _KINDS = (*_OF_SEVERAL, "dispatch", "schedule", "parts", "regions", "loading", "
 _SAMPLING_FLAGS = (*uncertainty_options.FLAGS, "samples", "seed")
 _SAMPLES = 20_000
 _PANEL_INCHES = 6.0, 4.2
+_WIDE = 1.7  # times a panel's width
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +47,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    figures = import_extra("matplotlib.figure", "plotting")
     stems = [Path(path).stem for path in arguments.runs]
     labels = stems if len(set(stems)) == len(stems) else arguments.runs
     results = dict(zip(labels, stored.read_results(arguments, *arguments.runs), strict=True))
@@ -60,20 +61,25 @@ def run(arguments: Namespace) -> None:
     if not set(kinds) & set(_SAMPLED):
         values.refuse(arguments, _SAMPLING_FLAGS, "needs --kind distribution or reliability")
     path = arguments.out or stored.beside(Path(arguments.runs[0]), arguments.run, ".png")
-
-    is_wide = bool({"schedule", "parts"} & set(kinds))
-    columns = 1 if is_wide else min(len(kinds), 2)
-    width = 1.7 if is_wide else 1
-    heights = [1.0] * -(-len(kinds) // columns)
-    if "parts" in kinds:
-        heights[kinds.index("parts")] = max(len(_parts(*results.values())), 1) / 2
-    figure = figures.Figure((_PANEL_INCHES[0] * columns * width, _PANEL_INCHES[1] * sum(heights)), layout="constrained")
-    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     plots.figure_format(path)
-    for place, kind in enumerate(kinds):
-        _draw(kind, results, arguments, figure.add_subplot(grid[place]))
+    figure, axes = _panels(kinds, next(iter(results.values())))
+    for kind, ax in zip(kinds, axes, strict=True):
+        _draw(kind, results, arguments, ax)
     plots.save_figure(figure, path)
     output.tell(f"saved {path}")
+
+
+def _panels(kinds: list[str], result: Result) -> tuple[Any, list[Any]]:
+    """Return a figure, and axes for each kind: in two columns, or in one wide one if any may be drawn over time."""
+    is_wide = "schedule" in kinds or "parts" in kinds
+    columns = 1 if is_wide else min(len(kinds), 2)
+    heights = [1.0] * math.ceil(len(kinds) / columns)
+    if "parts" in kinds:
+        heights[kinds.index("parts")] = max(len(_parts(result)), 1) / 2
+    inches = _PANEL_INCHES[0] * (_WIDE if is_wide else columns), _PANEL_INCHES[1] * sum(heights)
+    figure = import_extra("matplotlib.figure", "plotting").Figure(inches, layout="constrained")
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    return figure, [figure.add_subplot(grid[place]) for place in range(len(kinds))]
 
 
 def _default_kinds(results: dict[str, Result]) -> list[str]:
@@ -83,18 +89,21 @@ def _default_kinds(results: dict[str, Result]) -> list[str]:
         return ["front" if trade_off else "convergence"]
     heat = result.problem.case.heat
     has_regions = heat is not None and any(corners[:, 0].any() for corners in heat.regions.values())
-    if schedule_options.is_schedule(result):
-        return ["front"] * trade_off + ["schedule"] + ["parts"] * bool(_parts(result)) + ["regions"] * has_regions
+    is_schedule = schedule_options.is_schedule(result)
     suits = {
         "front": trade_off,
-        "dispatch": True,
+        "schedule": is_schedule,
+        "dispatch": not is_schedule,
         "parts": bool(_parts(result)),
         "regions": has_regions,
-        "convergence": "population" in result.settings or not trade_off,
-        "loading": result.problem.security != "none",
-        "weights": trade_off,
-        "reliability": "reliability" in result.front.details,
     }
+    if not is_schedule:
+        suits |= {
+            "convergence": "population" in result.settings or not trade_off,
+            "loading": result.problem.security != "none",
+            "weights": trade_off,
+            "reliability": "reliability" in result.front.details,
+        }
     return [kind for kind, wanted in suits.items() if wanted]
 
 
@@ -108,10 +117,10 @@ def _draw(kind: str, results: dict[str, Result], arguments: Namespace, ax: Any) 
     result, *others = results.values()
     decision = search_options.read_decision(arguments)
     choice = decision.choose(result.front)
-    if kind == "front":
-        plots.plot_front(
-            results if others else result, None if others else choice, objectives=arguments.objectives, ax=ax
-        )
+    if kind == "front" and others:
+        plots.plot_front(results, objectives=arguments.objectives, ax=ax)
+    elif kind == "front":
+        plots.plot_front(result, choice, objectives=arguments.objectives, ax=ax)
     elif kind == "convergence":
         plots.plot_convergence(results if others else result, ax=ax)
     elif kind == "dispatch":

@@ -23,10 +23,11 @@ from eedsim.pareto import FuzzyCompromise
 from eedsim.problem import Problem, parts_of
 
 _TABLES = ("buses", "units", "branches")
-_MEASURES = {"voltage": "p.u.", "angle": "deg", "rating": "MVA"} | {
-    name: "MW" if "p" in name.split("_") else "MVAr"
-    for name in ("load_p", "load_q", "gen_p", "gen_q", "p_from", "q_from", "p_to", "q_to")
-}
+_MEASURES = (
+    {"voltage": "p.u.", "angle": "deg", "rating": "MVA"}
+    | dict.fromkeys(("load_p", "gen_p", "p_from", "p_to"), "MW")
+    | dict.fromkeys(("load_q", "gen_q", "q_from", "q_to"), "MVAr")
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,9 +51,8 @@ def run(arguments: Namespace) -> None:
     dispatch, controls = _point(arguments, case, stored) or (None, {})
     network = case.network
     if dispatch is not None and stored is not None and parts_of(stored.problem).system.injecting:
-        case = stored.problem.with_case(case).operating_point(
-            dispatch, controls=controls
-        )  # links and shedding as loads
+        # The operating point has the links and the shedding in its loads.
+        case = stored.problem.with_case(case).operating_point(dispatch, controls=controls)
         network = case.network or network
     elif dispatch is not None and (controls := {name: own for name, own in controls.items() if name != "reserve"}):
         problem = Problem(case, losses="ac", security="none", objectives="loss")

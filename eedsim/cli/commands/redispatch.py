@@ -8,13 +8,12 @@ examples:
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
 
-from eedsim._checks import check_number
 from eedsim.cli import case_options, output, sampling, schedule_options, uncertainty_options, values
 from eedsim.cli.output import say
 from eedsim.errors import InputError
 from eedsim.uncertainty import redispatch
 
-_OF_A_SCHEDULE = "generation", "coefficients", "truncation", "participation", "band"
+_MONTE_CARLO_FLAGS = "generation", "coefficients", "truncation", "participation", "band"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,16 +23,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     case_options.add_model(parser, shedding="default: 10000")
     group = uncertainty_options.add_uncertainty(parser)
     for action in group._group_actions:
-        if action.dest in _OF_A_SCHEDULE:
+        if action.dest in _MONTE_CARLO_FLAGS:
             action.help = SUPPRESS
     sampling.add_run(parser, group)
     output.add_format(parser)
 
 
 def run(arguments: Namespace) -> None:
-    level = check_number("level", arguments.level, 0, 1, open_high=True)
+    level = sampling.read_level(arguments)
     stored = case_options.read_run(arguments)
-    values.refuse(arguments, _OF_A_SCHEDULE, "goes with montecarlo, which keeps a schedule")
+    values.refuse(arguments, _MONTE_CARLO_FLAGS, "goes with montecarlo, which keeps a schedule")
     schedule_options.refuse_schedule(stored, "redispatch")
     problem = case_options.read_problem(Namespace(**vars(arguments) | {"shed_cost": None}), stored)
     uncertainty = uncertainty_options.read_uncertainty(arguments, problem.case, stored.problem if stored else None)
@@ -44,7 +43,7 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         sampling.print_json(problem, stats, level)
     elif arguments.csv:
-        shares = sampling.share_columns(stats, ["loss_of_load"] + ["any_binding"] * bool(stats.lines))
+        shares = sampling.share_columns(stats, ["loss_of_load", "any_binding"] if stats.lines else ["loss_of_load"])
         by_line = ((f"binding {line}", [share]) for line, share in zip(stats.lines, stats.binding, strict=True))
         output.print_csv([*sampling.quantity_columns(stats, level), *shares, ("diverged", [stats.diverged]), *by_line])
     else:
@@ -52,6 +51,7 @@ def run(arguments: Namespace) -> None:
         say(f"{stats.samples:,} samples, seed {stats.seed}, shed cost {stats.shed_cost:g}, {stats.diverged:,} diverged")
         sampling.print_quantities(stats, level)
         overall = [("loss of load", stats.loss_of_load, stats.loss_of_load_interval)]
-        overall += [("any line at its limit", stats.any_binding, stats.any_binding_interval)] * bool(stats.lines)
+        if stats.lines:
+            overall.append(("any line at its limit", stats.any_binding, stats.any_binding_interval))
         events = (f"line {line} at its limit" for line in stats.lines)
         sampling.print_shares("event", overall, list(zip(events, stats.binding, stats.binding_interval, strict=True)))

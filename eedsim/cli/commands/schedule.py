@@ -46,7 +46,6 @@ from eedsim.problem import ScheduleProblem, primary_objective
 from eedsim.study import Method
 
 _POINTS = 10
-_TAKE_CAPS = ("epsilonconstraint", "valvepointsearch")  # for convex curves, and for others
 _CAP_MARGIN = 1e-11  # of a cap, so that the rounding of the total leaves the point within it
 
 
@@ -83,6 +82,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _method(arguments: Namespace, problem: ScheduleProblem, decision: Decision) -> Method:
+    """Return the method of the flags. With --cap and no --points, one that takes caps solves for just that cap."""
     if problem.commitment is False:
         values.refuse(arguments, ("gap", "time_limit"), "needs --commitment")
     settings: dict[str, Any] = search_options.read_settings(arguments) | values.given(arguments, "gap", "time_limit")
@@ -94,13 +94,14 @@ def _method(arguments: Namespace, problem: ScheduleProblem, decision: Decision) 
         return search_options.read_method(
             "rollinghorizon", rolling_options.read_settings(arguments) | settings | capped
         )
-    if (kind := (name or "solve").lower()) in ("solve", *_TAKE_CAPS):
+    if (kind := (name or "solve").lower()) in ("solve", "epsilonconstraint", "valvepointsearch"):
         if caps is None or settings.keys() & {"points", "caps"}:
             settings.setdefault("points", _POINTS)
         else:
             if kind == "solve":
                 search_options.require_optimizer(settings)
-                name = _TAKE_CAPS[problem.commitment is False and bool(SupplyCurves(problem).nonconvex_part)]
+                is_nonconvex = problem.commitment is False and SupplyCurves(problem).nonconvex_part
+                name = "valvepointsearch" if is_nonconvex else "epsilonconstraint"
             settings["caps"] = caps
     return search_options.read_method(name, settings)
 
@@ -123,7 +124,8 @@ def _keep_interrupted(run: Run | None, decision: Decision, arguments: Namespace)
     if result is None:
         return "no schedule had been found yet"
     result = dataclasses.replace(result, note="Interrupted: these are the points found so far.")
-    arguments.prove = arguments.shadow_prices = False
+    arguments.prove = False
+    arguments.shadow_prices = False
     try:
         run_report.store_and_print(result, decision, arguments)
     except InfeasibleError:  # none is within the cap yet

@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 
-from eedsim._checks import check_number
 from eedsim.cli import case_options, output, rolling_options, sampling, schedule_options, values, year_options
 from eedsim.cli.output import say
 from eedsim.errors import InputError
@@ -42,9 +41,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--baseline", metavar="RUN.h5", help="also the change from this stored run's schedule, over the same years")
     schedule_options.add_schedule(parser)
     case_options.add_model(parser, shedding="default: 10000")
-    add = rolling_options.add_pace(
-        parser, "the periods of a day, which are committed together; default: 24"
-    ).add_argument
+    window_help = "the periods of a day, which are committed together; default: 24"
+    add = rolling_options.add_windows(parser, window_help).add_argument
     add("--points", type=values.integer, metavar="N", help="of the plain year's front, each simulated; default: 1")
     add(
         "--cap",
@@ -59,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    level = check_number("level", arguments.level, 0, 1, open_high=True)
+    level = sampling.read_level(arguments)
     if arguments.plot:
         figure_format(arguments.plot)
     problem = rolling_options.read_rolled(arguments, "in simulate")
