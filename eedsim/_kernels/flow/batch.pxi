@@ -120,14 +120,21 @@ cdef void predict(Work* work, Team* team, int count) noexcept nogil:
 
 
 cdef inline void aim_prefetch(Work* work, int g, int taken) noexcept nogil:
-    """Say what a predictor's next step prefetches: in turn its coming rows' loads, and each half of its results."""
+    """Say what a predictor's next step prefetches: two steps take its coming rows' inputs, and two its results."""
     batch = work.batch
-    cdef Table table = batch.voltage if batch.voltage.data else batch.loading
-    cdef Py_ssize_t row = work.groups[g * PARTS].row[0] + (taken > 3) * PARTS * LANES // 2
+    cdef Table by_bus = batch.voltage if batch.voltage.data else batch.loading
+    cdef Table by_unit = batch.reactive
+    cdef Py_ssize_t half = PARTS * LANES // 2
+    cdef Py_ssize_t bus_row = work.groups[g * PARTS].row[0] + (taken > 3) * half
+    cdef Py_ssize_t unit_row = bus_row
     if taken < 3:
-        table = batch.load_p if taken == 1 else batch.load_q
-        row = work.row + g * PARTS * LANES
-    work.predictors[g].ahead = address_of(table, row, <size_t>work.predictors[g].step)
+        by_bus = batch.load_p if taken == 1 else batch.load_q
+        by_unit = batch.gen_p
+        bus_row = work.row + g * PARTS * LANES
+        unit_row = bus_row + (taken > 1) * half
+    cdef size_t idle = <size_t>work.predictors[g].step
+    cdef size_t piece = half * by_unit.stride * sizeof(double) // work.grid.buses
+    work.predictors[g].ahead = Ahead(address_of(by_bus, bus_row, idle), address_of(by_unit, unit_row, idle), piece)
 
 
 cdef inline size_t address_of(Table table, Py_ssize_t row, size_t otherwise) noexcept nogil:

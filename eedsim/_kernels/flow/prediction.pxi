@@ -98,8 +98,8 @@ cdef bint predict_step(
         rough_sharing(grid, base, team.member[g])
     for g in range(0 if taken else size):
         measure_mismatch(grid, base, team.member[g])
-    rough_forward(grid, base.factor, team)
-    rough_back(grid, base.factor, team)
+    rough_forward(grid, base, team)
+    rough_back(grid, base, team)
     for g in range(size):
         weigh_step(team.member[g], taken, <float>batch.tolerance)
         all_running &= is_running(team.member[g])

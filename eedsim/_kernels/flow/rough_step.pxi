@@ -53,6 +53,12 @@ cdef struct Weights:
     lanes32 of_step
     lanes32 of_extra
 
+# Two stretches of the caller's arrays that will soon be needed, of which a step prefetches a piece at each bus.
+cdef struct Ahead:
+    size_t by_bus  # an address in a table with a column for each bus,
+    size_t by_unit  # and one in a narrower table,
+    size_t unit_piece  # with the bytes of its piece
+
 # The scenarios of PARTS groups. Its pairs are (P, Q) or (θ, v).
 cdef struct Predictor:
     Pair32* target  # the scheduled injection less S⁰
@@ -73,7 +79,7 @@ cdef struct Predictor:
     Weights weights
     lanes32 stalled
     lanes32 steps
-    size_t ahead  # an address in the caller's arrays that will soon be needed
+    Ahead ahead
 
 cdef struct OnePredictor:
     Predictor* member[1]
@@ -121,11 +127,12 @@ cdef inline Pair32 next_extra(const Weights* weights, Pair32 step, Pair32 extra)
     )
 
 
-cdef inline void prefetch_bus(size_t address, Py_ssize_t i) noexcept nogil:
-    """Prefetch the next part of an array, as much as a predictor's rows hold in one column of doubles."""
-    prefetch(address + i * PARTS * sizeof(lanes))
+cdef inline void prefetch_pieces(const Ahead* ahead, Py_ssize_t i) noexcept nogil:
+    """Prefetch the pieces for bus i. That of the wider table is as much as a predictor's rows hold in one column."""
+    prefetch(ahead.by_bus + i * PARTS * sizeof(lanes))
     if PARTS * sizeof(lanes) > 64:
-        prefetch(address + i * PARTS * sizeof(lanes) + 64)
+        prefetch(ahead.by_bus + i * PARTS * sizeof(lanes) + 64)
+    prefetch(ahead.by_unit + i * ahead.unit_piece)
 
 
 cdef void rough_move(const Grid* grid, const RoughBase* base, const Predictors* team) noexcept nogil:
@@ -135,7 +142,7 @@ cdef void rough_move(const Grid* grid, const RoughBase* base, const Predictors* 
     cdef Pair32* step[PREDICTORS]
     cdef Pair32* extra[PREDICTORS]
     cdef Weights weights[PREDICTORS]
-    cdef size_t ahead[PREDICTORS]
+    cdef Ahead ahead[PREDICTORS]
     cdef Pair32 rest[PREDICTORS]
     cdef Pair32 here[PREDICTORS]
     cdef const RoughBus* bus = base.bus
@@ -150,7 +157,7 @@ cdef void rough_move(const Grid* grid, const RoughBase* base, const Predictors* 
         weights[g], ahead[g] = member.weights, member.ahead
     for i in range(grid.buses):
         for g in range(size):
-            prefetch_bus(ahead[g], i)
+            prefetch_pieces(&ahead[g], i)
             added = next_extra(&weights[g], step[g][i], extra[g][i])
             here[g].re = lanes32_fma(weights[g].running, step[g][i].re + added.re, state[g][i].re)
             here[g].im = lanes32_fma(weights[g].running, step[g][i].im + added.im, state[g][i].im)
@@ -211,10 +218,11 @@ cdef void measure_mismatch(const Grid* grid, const RoughBase* base, Predictor* p
     predictor.first_error, predictor.first = lanes32_sqrt(largest), total
 
 
-cdef void rough_forward(const Grid* grid, const Block32* factor, const Predictors* team) noexcept nogil:
+cdef void rough_forward(const Grid* grid, const RoughBase* base, const Predictors* team) noexcept nogil:
     """Replace step by L⁻¹·step."""
     cdef const int* start = grid.lower_start
     cdef const int* column = grid.block_column
+    cdef const Block32* factor = base.factor
     cdef Pair32* step[PREDICTORS]
     cdef Pair32 rest[PREDICTORS]
     cdef Block32 pivot
@@ -224,6 +232,13 @@ cdef void rough_forward(const Grid* grid, const Block32* factor, const Predictor
     for i in range(grid.unknown):
         for g in range(size):
             rest[g] = Pair32(step[g][i].re, step[g][i].im)
+        if not base.bus[i].floating:
+            for entry in range(start[i], start[i + 1]):
+                for g in range(size):
+                    rest[g].re = less_block(rest[g], factor[entry], step[g][column[entry]]).re
+            for g in range(size):
+                step[g][i] = Pair32(factor[i].a * rest[g].re, lanes32_all(0))
+            continue
         for entry in range(start[i], start[i + 1]):
             for g in range(size):
                 rest[g] = less_block(rest[g], factor[entry], step[g][column[entry]])
@@ -233,10 +248,11 @@ cdef void rough_forward(const Grid* grid, const Block32* factor, const Predictor
             step[g][i].im = lanes32_fma(pivot.c, rest[g].re, pivot.d * rest[g].im)
 
 
-cdef void rough_back(const Grid* grid, const Block32* factor, const Predictors* team) noexcept nogil:
+cdef void rough_back(const Grid* grid, const RoughBase* base, const Predictors* team) noexcept nogil:
     """Replace step by U⁻¹·step, and take the sums by which it is judged and accelerated."""
     cdef const int* start = grid.upper_start
     cdef const int* column = grid.block_column
+    cdef const Block32* factor = base.factor
     cdef Pair32* step[PREDICTORS]
     cdef lanes32* last_rise[PREDICTORS]
     cdef Pair32 change[PREDICTORS]
@@ -250,6 +266,14 @@ cdef void rough_back(const Grid* grid, const Block32* factor, const Predictors* 
     for i in range(grid.unknown - 1, -1, -1):
         for g in range(size):
             change[g] = Pair32(step[g][i].re, step[g][i].im)
+        if not base.bus[i].floating:
+            for entry in range(start[i + 1] - 1, start[i] - 1, -1):
+                for g in range(size):
+                    change[g].re = less_block(change[g], factor[entry], step[g][column[entry]]).re
+            for g in range(size):
+                step[g][i].re = change[g].re
+                turns[g] = lanes32_fma(change[g].re, change[g].re, turns[g])
+            continue
         for entry in range(start[i + 1] - 1, start[i] - 1, -1):
             for g in range(size):
                 change[g] = less_block(change[g], factor[entry], step[g][column[entry]])
