@@ -116,7 +116,7 @@ cdef inline Pair32 turn_less_one(lanes32 angle) noexcept nogil:
     cdef lanes32 sine = lanes32_fma(lanes32_all(1.0 / 120), squared, lanes32_all(-1.0 / 6))
     return Pair32(
         squared * lanes32_fma(lanes32_all(1.0 / 24), squared, lanes32_all(-0.5)),
-        angle * lanes32_fma(sine, squared, lanes32_all(1)),
+        lanes32_fma(angle * squared, sine, angle),
     )
 
 
