@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from eedsim._kernels.ordering import minimum_degree
 from eedsim._typing import Integers
 from eedsim.grid.admittance import branch_admittance, bus_admittance
 from eedsim.grid.topology import Topology
 
-_NEIGHBOURHOOD = 128  # buses
+_NEIGHBOURHOOD = 64  # buses, whose rows fit the fastest cache
 
 
 class Layout:
@@ -101,24 +102,16 @@ def _rows(matrix: Any) -> Integers:
 
 def _eliminate(matrix: Any) -> tuple[Integers, Any]:
     """Return an order of elimination with little fill, and in that order the pattern of L below its diagonal."""
-    from scipy.sparse import csc_array, csr_array, tril
-    from scipy.sparse.linalg import splu
+    from scipy.sparse import csc_array
 
     size = matrix.shape[0]
-    if not size:
-        return np.empty(0, np.intp), csr_array((0, 0))
-    # A barely dominant M-matrix of the same pattern: no entry of its factor cancels or underflows, and none is pivoted.
-    rows = _rows(matrix)
-    values = np.where(rows == matrix.indices, np.diff(matrix.indptr)[rows] - 1 + 1e-9, -1.0)
-    stand_in = csc_array((values, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)), shape=matrix.shape)
-    factor = splu(stand_in, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    lower = csr_array(tril(factor.L, -1))
-    lower.eliminate_zeros()
+    ends = _rows(matrix).astype(np.intc), matrix.indices.astype(np.intc)
+    order, start, later = minimum_degree(size, *ends, np.zeros(size, np.uint8))
+    lower = csc_array((np.ones(len(later)), later, start), shape=(size, size)).tocsr()
 
     # Buses at one height of the elimination tree are independent. Side by side, the processor overlaps their rows;
     # sorted by row length, it also predicts where each inner loop ends. They are sorted only within a neighbourhood of
     # the tree, so that what a row reads is still in the cache.
-    order = np.argsort(factor.perm_c)
     height, postorder = _tree_positions(lower)
     lengths = np.diff(matrix.indptr)[order], np.diff(lower.indptr), np.bincount(lower.indices, minlength=size)
     regrouped = np.lexsort((*lengths, height, postorder // _NEIGHBOURHOOD))
