@@ -48,7 +48,7 @@ def race(network: eed.Network, inputs: dict[str, np.ndarray]) -> list[object]:
     peers = {setting: solve for setting, solve in peers.items() if abs(solve() - expected.voltage).max() < 1e-6}
     contenders = {name: lambda flow=flow: flow.solve(**inputs) for name, flow in flows.items()}
     contenders["own Newton"] = lambda: flows[widest].solve(**inputs, method="newton")
-    times = {name: 1e6 * time / len(expected) for name, time in best_times(peers | contenders, 5).items()}
+    times = {name: 1e6 * time / len(expected) for name, time in best_times(peers | contenders, 10).items()}
     best = min(peers, key=times.get)
     return [
         f"{times[best]:,.1f} ({best})",

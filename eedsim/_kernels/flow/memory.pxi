@@ -1,29 +1,25 @@
 # The groups' working memory. A block is kept from one call to the next: on 9,241 buses, touching fresh pages costs as
 # much as twenty load flows.
 
-from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
-
 cdef enum:
     CACHE_LINE = 64
+    HUGE_PAGE = 1 << 21  # bytes
     MOST_KEPT = 1 << 26  # bytes
 
-cdef list spare = []  # at most one block, which only a thread that holds the GIL takes or leaves
+cdef list spare = []  # a block for each thread that has worked at once; only the holder of the GIL takes or leaves one
 
 
 cdef class Memory:
-    cdef void* block
-    cdef char* start  # aligned to a cache line
+    """A block so large that NumPy asks for huge pages. On small ones, its rows would clash in the cache."""
+
+    cdef object block
+    cdef char* start  # of a huge page
     cdef size_t size
 
     def __cinit__(self, size_t size):
-        self.block = PyMem_RawMalloc(size + CACHE_LINE)
-        self.size = size
-        if self.block == NULL:
-            raise MemoryError()
-        self.start = <char*>cache_aligned(<size_t>self.block)
-
-    def __dealloc__(self):
-        PyMem_RawFree(self.block)
+        self.size = max(size, HUGE_PAGE)
+        self.block = np.empty(self.size + HUGE_PAGE, np.uint8)
+        self.start = <char*>((<size_t>self.block.ctypes.data + HUGE_PAGE - 1) // HUGE_PAGE * HUGE_PAGE)
 
 
 cdef Memory borrow(size_t size):
@@ -32,7 +28,7 @@ cdef Memory borrow(size_t size):
 
 
 cdef int hand_back(Memory memory) except -1:
-    if not spare and memory.size <= MOST_KEPT:
+    if (len(spare) + 1) * memory.size <= MOST_KEPT:
         spare.append(memory)
     return 0
 

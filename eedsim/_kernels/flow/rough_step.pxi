@@ -219,7 +219,7 @@ cdef void measure_mismatch(const Grid* grid, const RoughBase* base, Predictor* p
 
 
 cdef void rough_forward(const Grid* grid, const RoughBase* base, const Predictors* team) noexcept nogil:
-    """Replace step by L⁻¹·step."""
+    """Replace step by L⁻¹·step. A bus whose voltage is held has only the first half of its row."""
     cdef const int* start = grid.lower_start
     cdef const int* column = grid.block_column
     cdef const Block32* factor = base.factor
