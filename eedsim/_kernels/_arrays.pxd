@@ -5,6 +5,9 @@ On a hundred rows np.empty and typed views would cost more than the loops.
 
 cimport numpy as cnp
 
+cdef enum:
+    HUGE_PAGE = 1 << 21  # bytes
+
 
 cdef inline bint is_floats(object value) noexcept:
     """Return whether the value is a plain, aligned, C-contiguous array of native float64."""
@@ -18,6 +21,11 @@ cdef inline double* floats_in(object array, Py_ssize_t size) except NULL:
     if not is_floats(array) or cnp.PyArray_SIZE(array) != size:
         raise ValueError(f"a kernel needs a C-contiguous array of {size} float64")
     return floats_of(array)
+
+
+cdef inline double* any_floats(object array) except NULL:
+    """Return the data of a C-contiguous float64 vector of any length."""
+    return floats_in(array, len(array))
 
 
 cdef struct Matrix:
@@ -54,6 +62,13 @@ cdef inline cnp.ndarray new_zeros(cnp.npy_intp count):
 
 cdef inline cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns):
     return cnp.PyArray_EMPTY(2, [rows, columns], cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray new_on_huge_pages(cnp.npy_intp count):
+    """Return floats that lie on huge pages alone, where the system has them. NumPy asks for those from 4 MB on."""
+    cdef cnp.ndarray block = new_floats(count + 2 * HUGE_PAGE // sizeof(double))
+    cdef Py_ssize_t first = (HUGE_PAGE - <size_t>floats_of(block) % HUGE_PAGE) // sizeof(double)
+    return block[first : first + count]
 
 
 cdef inline Py_ssize_t* indices_of(cnp.ndarray array) noexcept:

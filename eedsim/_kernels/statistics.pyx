@@ -5,17 +5,18 @@ bin is a range of the leading bits of the double 1 + |d|: about 1/128 of that nu
 The centre itself has a bin of no width, since a quantity such as the unserved power is exactly 0 in most samples.
 """
 
+cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt, NAN
 from libc.stdint cimport UINT8_MAX, int64_t, uint64_t
 from libc.string cimport memcpy
 
+from eedsim._kernels._arrays cimport HUGE_PAGE, new_floats, new_on_huge_pages
 from eedsim._kernels._bounds cimport outside_bits
-from eedsim._kernels.lanes cimport prefetch
+from eedsim._kernels.lanes cimport LANES, lanes, lanes_all, lanes_max, prefetch
 
 import numpy as np
 
-cdef extern from *:
-    ctypedef double* unaliased "double *__restrict"
+cnp.import_array()
 
 cdef enum:
     MANTISSA_BITS = 7
@@ -153,35 +154,55 @@ def finite_rows(const double[:, ::1] values not None):
 def copy_with_summary(const double[:, ::1] values not None):
     """Return a copy, each row's sum from left to right, and each column's least and greatest value as two rows."""
     cdef Py_ssize_t group, i, k, rows = values.shape[0], columns = values.shape[1]
-    result = np.empty((rows, columns)), np.empty(rows), np.array([values[0], values[0]])
+    cdef Py_ssize_t size = rows * columns
+    copy = new_on_huge_pages(size) if size * sizeof(double) > 2 * HUGE_PAGE else new_floats(size)
+    result = copy.reshape(rows, columns), np.empty(rows), np.array([values[0], values[0]])
     cdef double[:, ::1] out = result[0], extremes = result[2]
     cdef double[::1] sums = result[1]
-    cdef const double* own[4]
-    cdef double[4] totals
+    cdef FourRows four
+    four.least, four.most = &extremes[0, 0], &extremes[1, 0]
     with nogil:
         for group in range((rows + 3) // 4):
             for k in range(4):
-                own[k] = &values[min(4 * group + k, rows - 1), 0]
-                totals[k] = 0
-            for i in range(columns):
-                prefetch(<size_t>own[3] + (columns + 4 * i) * sizeof(double))  # the next four rows
-                for k in range(4):
-                    totals[k] += own[k][i]
+                four.given[k] = &values[min(4 * group + k, rows - 1), 0]
+                four.copy[k] = &out[min(4 * group + k, rows - 1), 0]
+                four.total[k] = 0
+            for i in range(columns // LANES):
+                prefetch(<size_t>four.given[3] + (columns + 4 * LANES * i) * sizeof(double))  # the next four rows
+                take_in(&four, LANES * i, LANES)
+            for i in range(columns - columns % LANES, columns):
+                take_in(&four, i, 1)
             for k in range(4):
-                sums[min(4 * group + k, rows - 1)] = totals[k]
-            widen(&extremes[0, 0], &extremes[1, 0], own, columns)
-            memcpy(&out[4 * group, 0], own[0], min(4, rows - 4 * group) * columns * sizeof(double))
+                sums[min(4 * group + k, rows - 1)] = four.total[k]
     return result
 
 
-cdef inline void widen(unaliased least, unaliased most, const double** rows, Py_ssize_t columns) noexcept nogil:
-    """Take in four rows at once, which spares most writes."""
-    cdef Py_ssize_t i
-    cdef double a, b, c, d
-    for i in range(columns):
-        a, b, c, d = rows[0][i], rows[1][i], rows[2][i], rows[3][i]
-        least[i] = min(least[i], min(min(a, b), min(c, d)))
-        most[i] = max(most[i], max(max(a, b), max(c, d)))
+# Four rows at once spare most writes of the extremes, and their sums overlap.
+cdef struct FourRows:
+    const double* given[4]
+    double* copy[4]
+    double total[4]
+    double* least
+    double* most
+
+
+cdef inline void take_in(FourRows* four, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """Copy and summarise up to LANES columns."""
+    cdef lanes value = lanes_all(0), least = value, most = value
+    cdef Py_ssize_t i, k, size = count * sizeof(double)
+    memcpy(&least, four.least + first, size)
+    memcpy(&most, four.most + first, size)
+    least = -least
+    for k in range(4):
+        memcpy(&value, four.given[k] + first, size)
+        for i in range(count):
+            four.total[k] += four.given[k][first + i]
+        memcpy(four.copy[k] + first, &value, size)
+        least = lanes_max(least, -value)
+        most = lanes_max(most, value)
+    least = -least
+    memcpy(four.least + first, &least, size)
+    memcpy(four.most + first, &most, size)
 
 
 def mean_and_sd(const double[:, :, ::1] values not None, const unsigned char[:, ::1] valid not None):

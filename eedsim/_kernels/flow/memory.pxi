@@ -1,25 +1,24 @@
 # The groups' working memory. A block is kept from one call to the next: on 9,241 buses, touching fresh pages costs as
-# much as twenty load flows.
+# much as twenty load flows. It lies on huge pages, since on small ones its arrays would clash in the cache.
+
+from eedsim._kernels._arrays cimport floats_of, new_on_huge_pages
 
 cdef enum:
     CACHE_LINE = 64
-    HUGE_PAGE = 1 << 21  # bytes
     MOST_KEPT = 1 << 26  # bytes
 
 cdef list spare = []  # a block for each thread that has worked at once; only the holder of the GIL takes or leaves one
 
 
 cdef class Memory:
-    """A block so large that NumPy asks for huge pages. On small ones, its rows would clash in the cache."""
-
     cdef object block
-    cdef char* start  # of a huge page
+    cdef char* start
     cdef size_t size
 
     def __cinit__(self, size_t size):
-        self.size = max(size, HUGE_PAGE)
-        self.block = np.empty(self.size + HUGE_PAGE, np.uint8)
-        self.start = <char*>((<size_t>self.block.ctypes.data + HUGE_PAGE - 1) // HUGE_PAGE * HUGE_PAGE)
+        self.block = new_on_huge_pages(size // sizeof(double))
+        self.start = <char*>floats_of(self.block)
+        self.size = size
 
 
 cdef Memory borrow(size_t size):
