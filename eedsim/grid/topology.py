@@ -43,8 +43,8 @@ class Topology:
         self.dc_dispatch = dc_dispatch
         kind = network.buses.kind
         generators = network.generators
-        self.unit_bus = network.bus_index(generators.bus)
-        ends = network.bus_index(np.array([network.branches.from_bus, network.branches.to_bus]))
+        self.unit_bus = network._unit_bus
+        ends = network._branch_ends
         self.from_bus = ends[0]
         self.to_bus = ends[1]
         self.ends = ends.T.astype(np.intc, order="C")

@@ -38,6 +38,7 @@ class Network(Record):
     base_mva: float
     unread: tuple[Unread, ...]
     _names = None  # of the units, which only a Case can tell
+    _unit_bus = _branch_ends = np.empty(0, np.intp)  # as positions in `buses`; the second of shape (2, branches)
 
     def __init__(
         self,
@@ -55,14 +56,16 @@ class Network(Record):
         require_type("branches", branches, Branches)
         require_type("dc_lines", dc_lines, DcLines)
         self._store(buses=buses, base_mva=check_base_mva(base_mva), unread=listed("unread", unread, Unread))
+        unit_bus = self._positions("unit", generators.bus)
+        branch_ends = self._positions("branch", branches.from_bus, branches.to_bus)
+        dc_ends = self._positions("DC line", dc_lines.from_bus, dc_lines.to_bus)
+        live = buses.kind != ISOLATED
         self._store(
-            generators=generators.replace(in_service=generators.in_service & self._live("unit", generators.bus)),
-            branches=branches.replace(
-                in_service=branches.in_service & self._live("branch", branches.from_bus, branches.to_bus)
-            ),
-            dc_lines=dc_lines.replace(
-                in_service=dc_lines.in_service & self._live("DC line", dc_lines.from_bus, dc_lines.to_bus)
-            ),
+            generators=generators.replace(in_service=generators.in_service & live[unit_bus[0]]),
+            branches=branches.replace(in_service=branches.in_service & live[branch_ends].all(axis=0)),
+            dc_lines=dc_lines.replace(in_service=dc_lines.in_service & live[dc_ends].all(axis=0)),
+            _unit_bus=unit_bus[0],
+            _branch_ends=branch_ends,
         )
 
         if generators._labelled:  # a Case puts them in its order, and then finds the isolated ones anew
@@ -72,7 +75,7 @@ class Network(Record):
         """Return a copy with some fields changed, validated like a new one."""
         return super().replace(**changes)._with_names(self._names)
 
-    @property
+    @cached_property
     def demand(self) -> float:
         """The load on all buses but the isolated ones, in MW."""
         return math.fsum(self.buses.load_p[self.buses.kind != ISOLATED].tolist())
@@ -123,13 +126,9 @@ class Network(Record):
         index = self._by_number[np.minimum(place, len(self.buses) - 1)]
         return index, self.buses.number[index] == number
 
-    def _live(self, element: str, *ends: Integers) -> Flags:
-        """Return whether each element touches no isolated bus. Raise InputError for a bus that is not listed."""
-        live = np.ones(len(ends[0]), dtype=bool)
-        for end in ends:
-            index, known = self._look_up(end)
-            if not known.all():
-                row = int(np.argmin(known))
-                raise InputError(f"{element} {row + 1} is connected to bus {end[row]}, which is not in the bus table")
-            live &= self.buses.kind[index] != ISOLATED
-        return live
+    def _positions(self, element: str, *ends: Integers) -> Integers:
+        """Return where each end of each element stands in `buses`. Raise InputError for a bus that is not listed."""
+        index, known = self._look_up(np.array(ends))
+        for end, row in np.argwhere(~known)[:1]:
+            raise InputError(f"{element} {row + 1} is connected to bus {ends[end][row]}, which is not in the bus table")
+        return read_only(index)
