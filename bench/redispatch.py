@@ -34,6 +34,7 @@ NOISE, SHED_COST = 0.03, 1e6
 DC_SAMPLES, AC_SAMPLES = 5000, 1000
 AC_CHECKED = 200  # the first samples, of which Ipopt solves as many as it has time for
 SECONDS = 1.5  # for each peer
+TURNS = 5  # of each side under DC flows, of which its quickest counts
 SETTINGS = WARM | {f"μ {mu:g}": WARM["μ 1e-5"] | {"mu_init": mu} for mu in (1e-3, 1e-8)}
 DC = {"losses": "none", "security": "ggdf"}
 Peer = Callable[[np.ndarray], float]
@@ -153,8 +154,10 @@ def dc_row(name: str) -> list[object]:
     problem = network_problem(name, **DC)
     loads = noisy_loads(problem.case, DC_SAMPLES)
     served, costs, _ = own_answers(problem.case, DC, loads)
-    own = own_time(problem.case, DC, loads, repeats=5)
-    return figures(name, DC_SAMPLES, own, *raced(highs_peer(problem), served, costs, SECONDS))
+    peer = highs_peer(problem)
+    turns = [(own_time(problem.case, DC, loads, repeats=5), *raced(peer, served, costs, SECONDS)) for _ in range(TURNS)]
+    own, seconds, apart = np.transpose(turns)
+    return figures(name, DC_SAMPLES, own.min(), seconds.min(), apart.max())
 
 
 def ac_row(name: str, setpoints: str) -> list[object]:

@@ -18,6 +18,9 @@ is the dual simplex method.
 
 include "dual_parts/method.pxi"
 
+cdef enum:
+    MOST_KNOWN = 8  # bases; trying one costs about a twentieth of a step
+
 
 cdef class DualFamily:
     """Programmes that all start from λ = 0, or from the solution of a typical one. Several threads may solve at once.
@@ -29,19 +32,48 @@ cdef class DualFamily:
 
     cdef tuple arguments
     cdef DualMethod start
+    cdef list known  # solutions, with the start's bounds of x, whose bases many programmes may share
 
     def __cinit__(self, matrix, cost, curvature):
         self.arguments = matrix, cost, curvature
         self.start = DualMethod(matrix, cost, curvature)
+        self.known = []
 
     def start_at(self, const double[:, :, ::1] columns not None, const double[:, :, ::1] rows not None):
         """Solve one programme, whose bounds are as for `solve`. If it has a solution, all others start from that."""
         cdef DualMethod typical = DualMethod(*self.arguments)
+        cdef bint solved
         with nogil:
             typical.bound_columns(&columns[0, 0, 0], &columns[1, 0, 0])
+            self.start.start_from(typical)
             typical.bound_rows(&rows[0, 0, 0], &rows[1, 0, 0])
-            if typical.solve() != NO_SOLUTION:
-                self.start.start_from(typical)
+            solved = typical.solve() != NO_SOLUTION
+        if solved:
+            self.start = typical
+            self.known = [typical] if typical.is_vertex() else []
+
+    def learn(self, const double[:, :, ::1] columns not None, const double[:, :, ::1] rows not None):
+        """Keep the first few bases of some programmes like those to come, if their bounds of x are the typical one's.
+
+        Linear programmes often have only a few between them, and one that a known basis answers needs no step.
+        """
+        cdef DualMethod method, known
+        cdef double[::1] room = np.empty(3 * self.start.m + self.start.n)
+        cdef double* x = &room[3 * self.start.m]
+        cdef Py_ssize_t i
+        for i in range(rows.shape[1] if self.are_typical(columns) else 0):
+            for known in self.known:
+                if known.answers(&rows[0, i, 0], &rows[1, i, 0], &room[0], x, x - self.start.m):
+                    break
+            else:
+                method = DualMethod(*self.arguments)
+                method.start_from(self.start)
+                method.bound_rows(&rows[0, i, 0], &rows[1, i, 0])
+                if method.solve() == NO_SOLUTION or not method.is_vertex():
+                    break
+                self.known.append(method)
+                if len(self.known) == MOST_KNOWN:
+                    break
 
     def solve(self, const double[:, :, ::1] columns not None, const double[:, :, ::1] rows not None):
         """Return for each programme x, λ and the number of steps, which is −1 if it has no solution.
@@ -50,27 +82,42 @@ cdef class DualFamily:
             columns: The bounds of x, shape (2, programmes, columns); or (2, 1, columns) if all have the same.
             rows: The bounds of s, shape (2, programmes, rows).
         """
-        cdef DualMethod bounded = DualMethod(*self.arguments), method = DualMethod(*self.arguments)
-        cdef bint is_shared = columns.shape[1] == 1
         cdef Py_ssize_t i, count = rows.shape[1]
-        found = np.empty((count, columns.shape[2])), np.zeros((count, rows.shape[2])), np.empty(count, np.intp)
+        found = np.empty((count, columns.shape[2])), np.zeros((count, rows.shape[2])), np.ones(count, np.intp)
         cdef double[:, ::1] x = found[0], multipliers = found[1]
         cdef Py_ssize_t[::1] steps = found[2]
+        cdef double[::1] room = np.empty(2 * rows.shape[2])
+        cdef bint is_typical = self.are_typical(columns)
+        cdef DualMethod known
+        for known in self.known if is_typical else ():
+            with nogil:
+                for i in range(count):
+                    if steps[i]:
+                        steps[i] = not known.answers(
+                            &rows[0, i, 0], &rows[1, i, 0], &room[0], &x[i, 0], &multipliers[i, 0]
+                        )
+
+        cdef DualMethod method = DualMethod(*self.arguments)
+        cdef Py_ssize_t own
         with nogil:
-            bounded.start_from(self.start)
-            if is_shared:
-                bounded.bound_columns(&columns[0, 0, 0], &columns[1, 0, 0])
             for i in range(count):
-                if is_shared and i and not steps[i - 1]:
-                    method.go_back_to(bounded)
-                else:
-                    method.start_from(bounded)
-                if not is_shared:
-                    method.bound_columns(&columns[0, i, 0], &columns[1, i, 0])
-                method.bound_rows(&rows[0, i, 0], &rows[1, i, 0])
-                steps[i] = method.solve()
-                method.write(&x[i, 0], &multipliers[i, 0])
+                if steps[i]:
+                    method.start_from(self.start)
+                    if not is_typical:
+                        own = min(i, columns.shape[1] - 1)
+                        method.bound_columns(&columns[0, own, 0], &columns[1, own, 0])
+                    method.bound_rows(&rows[0, i, 0], &rows[1, i, 0])
+                    steps[i] = method.solve()
+                    method.write(&x[i, 0], &multipliers[i, 0])
         return found
+
+    cdef bint are_typical(self, const double[:, :, ::1] columns) noexcept:
+        """Return whether all programmes have the bounds of x that the start has."""
+        cdef Py_ssize_t j
+        for j in range(self.start.n):
+            if self.start.variables[j].lower != columns[0, 0, j] or self.start.variables[j].upper != columns[1, 0, j]:
+                return False
+        return columns.shape[1] == 1
 
 
 cdef class GrowingProgramme:

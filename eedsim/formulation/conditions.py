@@ -66,6 +66,10 @@ class Cuts(NamedTuple):
     price: Floats
     opened: Integers
 
+    @classmethod
+    def none(cls, units: int, nodes: int) -> "Cuts":
+        return cls(np.empty((0, units)), np.empty((0, nodes)), np.empty((0, 0)), np.empty(0), np.empty(0, np.intp))
+
 
 @dataclass(frozen=True)
 class _ByScenario:

@@ -64,7 +64,7 @@ class Offers:
         self.unit = np.arange(len(lower)).repeat(counts)
         self.first = np.cumsum(counts) - counts
         self._moving = moving = np.bincount(curves.units, minlength=len(lower))[self.unit] > 0
-        ends = np.tile(lower[self.unit], (2, 1))
+        ends = np.array([lower[self.unit]] * 2)
         ends[:, moving] = segments.ends
         self._origin = ends[0].copy()
         self._origin[self.first] = 0
@@ -123,11 +123,12 @@ class Offers:
         rank = np.arange(len(self)) - self.first[self.unit]
         width = np.maximum(ends[1] - ends[0], _LEAST_WIDTH)
         values = np.empty((3, len(self), len(pollutants.names)))
-        for own, points in zip(values, np.linspace(ends[0], ends[1], 3), strict=True):
+        centre = ends[0] + (ends[1] - ends[0]) / 2
+        for own, points in zip(values, (ends[0], centre, ends[1]), strict=True):
             outputs = np.zeros((rank.max() + 1, len(self.first)))
             outputs[rank, self.unit] = points
             own[:] = pollutants.by_unit(outputs)[rank, :, self.unit]
         low, middle, high = (values / upper_quartiles(abs(values[2] - values[0]).T / width)).sum(axis=2)
         curvature = 4 * (low - 2 * middle + high) / width**2
         curvature *= curvature * width > _ROUNDING
-        return (high - low) / width - curvature * (ends.mean(axis=0) - self._origin), curvature
+        return (high - low) / width - curvature * (centre - self._origin), curvature

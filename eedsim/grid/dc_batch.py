@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from eedsim._simd import kernel
-from eedsim._typing import Floats, Integers
+from eedsim._typing import Flags, Floats, Integers
 from eedsim.grid.topology import Topology
 
 
 class DcBatch:
-    """The work holds the loads, their net sum and the outputs. Each load is turned in place into its bus's angle.
+    """A network's DC flows for batches of loads and outputs.
+
+    The kernel works on a row that holds the loads, their net sum and the outputs. Its steps subtract the outputs from
+    the loads, and then turn each net load into its bus's angle.
 
     Args:
         balanced: Whether the outputs will sum to the loads. The slack bus then takes any surplus, which is less work.
@@ -34,7 +37,7 @@ class DcBatch:
         self._weights = -self.susceptance[:, np.newaxis] * dc_flow.to_angle.take(topology.ends)
 
         running = topology.network.generators.in_service.nonzero()[0]
-        self._of_outputs = len(running)  # the first steps
+        self._size = buses + 1 + len(topology.unit_bus)
         parts: list[Any] = [(topology.unit_bus[running], buses + 1 + running, np.full(len(running), -1.0))]
         if not balanced:
             total = buses
@@ -47,23 +50,22 @@ class DcBatch:
         *steps, self._factors = map(np.concatenate, zip(*parts, strict=True))
         self._steps = np.array(steps, np.intc).T.copy()
 
-    def flows(self, load: Floats, output: Floats | None, lines: Integers) -> Floats:
+    def flows(self, load: Floats, output: Floats, lines: Integers) -> Floats:
         """Return the flows in MW, shape (rows, lines), from the MW of load at each bus and of each unit."""
-        return self._of_flows(load, output, lines).results()
+        return self.on_lines(lines).results(np.ascontiguousarray(load), output)
 
-    def flows_outside(
-        self, load: Floats, output: Floats, lines: Integers, low: Floats, high: Floats
-    ) -> tuple[Integers, Integers, Floats]:
-        """Return the row, the place in `lines` and the MW of each of those flows that is outside its line's limits."""
-        return self._of_flows(load, output, lines).outside(low, high)
+    def on_lines(self, lines: Integers, loaded: Flags | None = None) -> Any:
+        """Return the kernel's Substitution from loads and outputs to these lines' flows.
+
+        With `loaded`, it is for the flows of those buses' loads alone, and takes outputs without columns.
+        """
+        given = np.full(self._size, loaded is None)
+        if loaded is not None:
+            given[: len(loaded)] = loaded
+        results = self._pairs.take(lines, 0), self._weights.take(lines, 0)
+        return kernel("substitution").Substitution(given, self._steps, self._factors, *results)
 
     def factors(self, lines: Integers) -> Floats:
         """Return the PTDFs, shape (lines, buses)."""
         shifts = np.ascontiguousarray(self._dc_flow.shift_factors(np.arange(len(self._shares)), lines).T)
         return shifts - (shifts * self._shares).sum(axis=1, keepdims=True)
-
-    def _of_flows(self, load: Floats, output: Floats | None, lines: Integers) -> Any:
-        first = self._of_outputs if output is None else 0
-        given = np.ascontiguousarray(load), np.empty((len(load), 0)) if output is None else output
-        results = self._pairs.take(lines, 0), self._weights.take(lines, 0)
-        return kernel("substitution").Substitution(*given, self._steps[first:], self._factors[first:], *results)

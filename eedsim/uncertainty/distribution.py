@@ -1,6 +1,7 @@
 """The statistics of one quantity, gathered block by block in constant memory."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,10 +58,17 @@ class Histogram:
     """A fine histogram, read as if the samples in each bin were spread evenly over it."""
 
     def __init__(self, counts: NDArray[np.int64], centre: float, scale: float, extremes: Floats) -> None:
-        filled = (counts > 0).nonzero()[0]
-        self._counts = counts[filled]
+        self._filled = (counts > 0).nonzero()[0]
+        self._counts = counts[self._filled]
         self._total = int(self._counts.sum())
-        self._low, self._high = (centre + scale * _EDGES[np.array([filled, filled + 1])]).clip(*extremes)
+        self._centre = centre
+        self._scale = scale
+        self._extremes = extremes
+
+    @cached_property
+    def _edges(self) -> Floats:
+        """The lower and the upper edges of the bins that hold any samples."""
+        return (self._centre + self._scale * _EDGES[np.array([self._filled, self._filled + 1])]).clip(*self._extremes)
 
     def quantile(self, level: float) -> float:
         if not self._total:
@@ -85,7 +93,7 @@ class Histogram:
         """Return the counts in equal bins from the least value to the greatest, and their edges."""
         if not self._total:
             return np.zeros(bins), np.linspace(0, 1, bins + 1)
-        edges = np.histogram_bin_edges([self._low[0], self._high[-1]], bins)
+        edges = np.histogram_bin_edges([self._edges[0, 0], self._edges[1, -1]], bins)
         ranks, values = self._steps()
         below = np.interp(edges, values, ranks)
         below[0] = 0
@@ -94,14 +102,14 @@ class Histogram:
     def _steps(self) -> tuple[Floats, Floats]:
         """Return the corners of the cumulative count, as a function of the value."""
         above = np.cumsum(self._counts, dtype=np.float64)
-        return np.column_stack([above - self._counts, above]).ravel(), np.column_stack([self._low, self._high]).ravel()
+        return np.column_stack([above - self._counts, above]).ravel(), self._edges.ravel("F")
 
     def _excess_moments(self, level: float) -> tuple[float, float]:
         """Return the mean and the mean square of max(value − quantile, 0)."""
         if not self._total:
             return math.nan, math.nan
         threshold = self.quantile(level)
-        low, high = np.maximum([self._low - threshold, self._high - threshold], 0)
-        width = self._high - self._low
+        low, high = np.maximum(self._edges - threshold, 0)
+        width = self._edges[1] - self._edges[0]
         weight = self._counts / self._total * np.divide(high - low, width, out=np.ones_like(width), where=width > 0)
         return float((weight * (low + high) / 2).sum()), float((weight * (low**2 + low * high + high**2) / 3).sum())

@@ -146,5 +146,5 @@ class Statistics:
             share = np.divide(hits, trials)
             pull = np.divide(_Z_95**2, trials)
             reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-            interval = np.stack([(share + pull / 2 + side * reach) / (1 + pull) for side in (-1, 1)], axis=-1)
-        return self._shaped(share), self._shaped(np.clip(interval, 0, 1))
+            interval = (share + pull / 2 + np.array([-reach, reach])) / (1 + pull)
+        return self._shaped(share), self._shaped(interval.clip(0, 1).transpose(*range(1, interval.ndim), 0))

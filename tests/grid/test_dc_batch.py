@@ -22,7 +22,12 @@ def test_flows_and_those_outside_their_limits_do_not_depend_on_the_batch(build, 
     assert_allclose(flows + batch.offset, Ggdf(network).flows(output), atol=1e-8)
     assert_array_equal(batch.flows(load[3:6], output[3:6], lines[::50]), flows[3:6, ::50])
 
+    by_loads = batch.on_lines(lines[::50], load[0] != 0).results(load, output[:, :0])
+    assert_array_equal(by_loads, batch.flows(load, 0 * output, lines[::50]))
+
     high = np.full(len(lines), limit)
-    row, line, flow = batch.flows_outside(load, output, lines, -high, high)
+    row, limit_of, excess = batch.on_lines(lines).outside(load, output, -high, high)
+    line, is_upper = np.divmod(limit_of, 2)
     assert_array_equal([row, line], (abs(flows) > limit).nonzero())
-    assert_array_equal(flow, flows[row, line])
+    assert_array_equal(is_upper, flows[row, line] > 0)
+    assert_array_equal(excess, abs(flows[row, line]) - limit)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import linprog
 
 from eedsim._kernels.dual import DualFamily
 from eedsim._kernels.products import excess, row_sums
@@ -77,8 +78,30 @@ def test_a_programme_of_a_family_does_not_depend_on_the_one_before(curved):
     typical = matrix.sum(axis=1) / 2 + np.reshape([-0.3, 0.3], (2, 1, 1))
     rows = typical + rng.normal(size=(200, 6)) * rng.choice([0, 0.01, 0.5], (200, 1))
     family.start_at(columns, typical)
+    family.learn(columns, rows[:, :10].copy())
     together = family.solve(columns, rows)
     assert 20 < np.count_nonzero(together[2]) < 180
     alone = zip(*(family.solve(columns, rows[:, [row]].copy()) for row in range(200)), strict=True)
     for whole, parts in zip(together, alone, strict=True):
         assert_array_equal(whole, np.concatenate(parts))
+
+
+@pytest.mark.parametrize("upper", [1.0, 1.1])
+def test_known_bases_answer_only_the_programmes_that_they_solve(upper):
+    rng = np.random.default_rng(0)
+    matrix, cost = rng.normal(size=(8, 30)), rng.normal(size=30)
+    columns = np.array([np.zeros((1, 30)), np.ones((1, 30))])
+    typical = matrix.sum(axis=1) / 2 + np.reshape([-1, 1], (2, 1, 1)) * np.linspace(0, 6, 8)
+    rows = typical + rng.normal(0, 0.3, (60, 8))
+    family = DualFamily(matrix, cost, np.zeros(30))
+    family.start_at(columns, typical)
+    steps_before = family.solve(upper * columns, rows)[2]
+    family.learn(columns, rows[:, :20].copy())
+    x, multipliers, steps = family.solve(upper * columns, rows)
+    assert (np.count_nonzero(steps) < np.count_nonzero(steps_before)) == (upper == 1)
+    for own_x, own_multipliers, low, high in zip(x, multipliers, *rows, strict=True):
+        best = linprog(cost, np.vstack([matrix, -matrix]), np.append(high, -low), bounds=(0, upper))
+        np.testing.assert_allclose(own_x, best.x, atol=1e-9)
+        np.testing.assert_allclose(
+            own_multipliers, np.diff(best.ineqlin.marginals.reshape(2, -1), axis=0)[0], atol=1e-9
+        )

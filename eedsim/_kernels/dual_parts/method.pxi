@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
@@ -18,6 +18,10 @@ cdef double IMMOBILE = 1e60  # a pivot that keeps λ from moving along its direc
 cdef Py_ssize_t NO_SOLUTION = -1
 
 
+cdef inline bint is_within(double value, double lower, double upper) noexcept nogil:
+    return lower - FEASIBLE <= value <= upper + FEASIBLE
+
+
 @cython.final
 cdef class DualMethod:
     """The state of one solve. Row r's slack is variable n + r, and counts as basic until the row is first broken."""
@@ -31,7 +35,7 @@ cdef class DualMethod:
     cdef unsigned char[::1] is_released, in_basis
     cdef Variable* variables
     cdef Breakpoint* heap
-    cdef object memory
+    cdef double[:, ::1] memory
 
     def __cinit__(self, matrix, const double[::1] cost, const double[::1] curvature):
         cdef Py_ssize_t j, m = matrix.shape[0], n = matrix.shape[1]
@@ -39,18 +43,20 @@ cdef class DualMethod:
         self.n = n
         self.by_row = matrix
         self.by_column = np.ascontiguousarray(matrix.T)
-        self.inverse, self.newton = np.empty((2, m, m))
+        # Rows of a few typed views cost far less than a view of each array.
+        cdef double[:, :, ::1] squares = np.empty((2, m, m))
+        cdef double[:, ::1] vectors = np.zeros((8, n + m))
+        cdef Py_ssize_t[:, ::1] places = np.empty((4, n + m), np.intp)
+        cdef unsigned char[:, ::1] flags = np.zeros((2, m), np.uint8)
+        self.inverse, self.newton = squares[0], squares[1]
         self.reach = np.empty((m + 1, n))
-        self.values, self.residual, self.gradient, self.direction, self.column, self.projected = np.zeros((6, m))
-        self.counted = np.zeros(n)
-        self.alpha = np.empty(n + m)
-        self.moved = np.empty(n + m, np.intp)
-        self.rows, self.head, self.released = np.empty((3, m), np.intp)
-        self.is_released, self.in_basis = np.zeros((2, m), np.uint8)
-        self.memory = np.zeros((2, (n + m) * sizeof(Variable) // sizeof(double)))
-        cdef double[:, ::1] memory = self.memory
-        self.variables = <Variable*>&memory[0, 0]
-        self.heap = <Breakpoint*>&memory[1, 0]
+        self.values, self.counted, self.residual, self.gradient = vectors[0], vectors[1], vectors[2], vectors[3]
+        self.direction, self.alpha, self.column, self.projected = vectors[4], vectors[5], vectors[6], vectors[7]
+        self.rows, self.head, self.moved, self.released = places[0], places[1], places[2], places[3]
+        self.is_released, self.in_basis = flags[0], flags[1]
+        self.memory = np.empty((2, (n + m) * sizeof(Variable) // sizeof(double)))
+        self.variables = <Variable*>&self.memory[0, 0]
+        self.heap = <Breakpoint*>&self.memory[1, 0]
         for j in range(n + m):
             self.variables[j] = Variable(0, cost[j], 0, 0, curvature[j], False) if j < n else Variable(0, 0, 0, 0, 0, 1)
 
@@ -67,17 +73,6 @@ cdef class DualMethod:
             self.head[p] = other.head[p]
             self.is_released[p] = other.is_released[p]
             memcpy(&self.inverse[p, 0], &other.inverse[p, 0], self.k * sizeof(double))
-
-    cdef void go_back_to(self, DualMethod other) noexcept nogil:
-        """Do as `start_from`, if since the last such start only the rows' bounds have changed and no step was taken."""
-        cdef Py_ssize_t p, j
-        memcpy(self.variables + self.n, other.variables + self.n, self.m * sizeof(Variable))
-        memcpy(&self.values[0], &other.values[0], self.m * sizeof(double))
-        for p in range(self.k):
-            j = self.head[p]
-            if j < self.n:
-                self.variables[j].x = other.variables[j].x
-                self.counted[j] = other.counted[j]
 
     cdef void restart(self) noexcept nogil:
         """Go back to λ = 0, for a programme whose variables and rows `state` and `bound_row` then give."""
@@ -116,6 +111,52 @@ cdef class DualMethod:
             if self.head[p] < self.n:
                 v = &self.variables[self.head[p]]
                 x[self.head[p]] = min(max(v.x, v.lower), v.upper)
+
+    cdef bint is_vertex(self) noexcept nogil:
+        """Return whether no column is released, so that the basis alone fixes the solution."""
+        return memchr(&self.is_released[0], True, self.k) == NULL
+
+    cdef bint answers(
+        self, const double* lower, const double* upper, double* room, double* x, double* multipliers
+    ) noexcept nogil:
+        """Return whether this solution's basis is optimal for other bounds of the rows too, and if so write x and λ.
+
+        It must be a vertex. The state stays as it is. `room` holds two values for each row.
+        """
+        cdef Py_ssize_t p, j, r, k = self.k, n = self.n
+        cdef const Variable* variables = self.variables
+        cdef const Py_ssize_t* head = &self.head[0]
+        cdef double* residual = room
+        cdef double* change = room + k
+        cdef double value
+        cdef const Variable* slack
+        cdef bint is_high
+        for p in range(k):
+            r = self.rows[p]
+            slack = &variables[n + r]
+            is_high = slack.reduced < 0 or (not slack.reduced and slack.x > slack.lower)
+            residual[p] = (slack.x if slack.basic else upper[r] if is_high else lower[r]) - self.values[r]
+        for p in range(k):
+            j = head[p]
+            change[p] = dot(&self.inverse[p, 0], residual, k)
+            value = variables[j].x + change[p]
+            if j < n and not is_within(value, variables[j].lower, variables[j].upper):
+                return False
+            if j >= n and not is_within(value, lower[j - n], upper[j - n]):
+                return False
+        for r in range(self.m):
+            if not self.in_basis[r]:
+                value = self.values[r]
+                for p in range(k):
+                    value += change[p] * self.by_row[r, head[p]] if head[p] < n else 0
+                if not is_within(value, lower[r], upper[r]):
+                    return False
+        self.write(x, multipliers)
+        for p in range(k):
+            j = head[p]
+            if j < n:
+                x[j] = min(max(variables[j].x + change[p], variables[j].lower), variables[j].upper)
+        return True
 
     cdef Py_ssize_t solve(self) noexcept nogil:
         """Solve from the present basis, and return the number of steps or NO_SOLUTION. `values` must be up to date."""

@@ -66,119 +66,152 @@ def interleaved(const int[:, ::1] steps not None, const double[::1] factors not 
 
 @cython.final
 cdef class Substitution:
-    """The map on some rows. It keeps only the steps on which a result depends, and serves one thread.
+    """The map, with only the steps that lead from an input to a result. Several threads may use it at once.
 
     Args:
-        leading, following: The two inputs.
+        given: For each entry of the work, whether it may start as anything but 0.
         steps, factors: Each step's target and source, and its factor.
         pairs, weights: Each result's two entries, and their weights.
     """
 
-    cdef const double[:, ::1] leading, following, weights
+    cdef const double[:, ::1] weights
     cdef const int[:, ::1] pairs
     cdef double[::1] memory
-    cdef lanes* work
     cdef Step* steps
     cdef Py_ssize_t size, count
 
     def __cinit__(
         self,
-        const double[:, ::1] leading not None,
-        const double[:, ::1] following not None,
+        given,
         const int[:, ::1] steps not None,
         const double[::1] factors not None,
         const int[:, ::1] pairs not None,
         const double[:, ::1] weights not None,
     ):
-        cdef Py_ssize_t i
-        self.leading = leading
-        self.following = following
+        cdef Py_ssize_t i, first = steps.shape[0]
+        cdef unsigned char[::1] reached = given.copy(), needed = np.zeros_like(given), acts = np.empty(first, bool)
         self.pairs = pairs
         self.weights = weights
-        self.size = leading.shape[1] + following.shape[1] + 1
-        self.memory = np.empty(WIDTH * (self.size + 1) + steps.shape[0] * sizeof(Step) // sizeof(double))
-        self.work = <lanes*>((<size_t>&self.memory[0] + 63) // 64 * 64)
-        self.steps = <Step*>(self.work + PIECES * self.size) + steps.shape[0]
-        cdef unsigned char* needed = <unsigned char*>self.work
-        memset(needed, 0, self.size)
+        self.size = len(given)
+        self.memory = np.empty((first + 1) * sizeof(Step) // sizeof(double))
+        self.steps = <Step*>&self.memory[0] + 1
+        for i in range(steps.shape[0]):
+            acts[i] = reached[steps[i, 1]]
+            reached[steps[i, 0]] |= acts[i]
         for i in range(pairs.shape[0]):
             needed[pairs[i, 0]] = needed[pairs[i, 1]] = True
         for i in range(steps.shape[0] - 1, -1, -1):
-            if needed[steps[i, 0]]:
-                needed[steps[i, 1]] = True
-                self.steps -= 1
-                self.steps[0] = Step(PIECES * steps[i, 0], PIECES * steps[i, 1], factors[i])
-                self.count += 1
+            acts[i] &= needed[steps[i, 0]]
+            needed[steps[i, 1]] |= acts[i]
+            self.steps[first - 1] = Step(PIECES * steps[i, 0], PIECES * steps[i, 1], factors[i])
+            first -= acts[i]
+        self.steps += first
+        self.count = steps.shape[0] - first
 
-    def results(self):
-        """Return the results, shape (rows, pairs)."""
-        results = np.empty((self.leading.shape[0], self.pairs.shape[0]))
+    def results(self, const double[:, ::1] leading not None, const double[:, ::1] following not None):
+        """Return the results for rows of the two inputs, shape (rows, pairs)."""
+        results = np.empty((leading.shape[0], self.pairs.shape[0]))
         cdef double[:, ::1] out = results
+        cdef double[::1] room = self.room()
+        cdef lanes* work = aligned(room)
         cdef Py_ssize_t group, i, k
         cdef lanes[PIECES] found
         with nogil:
-            for group in range((out.shape[0] + WIDTH - 1) // WIDTH):
-                self.run(WIDTH * group)
+            for group in range((out.shape[0] + WIDTH - 1) // WIDTH if out.shape[1] else 0):
+                self.run(work, leading, following, WIDTH * group)
                 for i in range(out.shape[1]):
-                    self.read(i, found)
+                    read(work, &self.pairs[i, 0], &self.weights[i, 0], found)
                     for k in range(min(<Py_ssize_t>WIDTH, out.shape[0] - WIDTH * group)):
                         out[WIDTH * group + k, i] = (<double*>found)[k]
         return results
 
-    def outside(self, const double[::1] low not None, const double[::1] high not None):
-        """Return the row, the pair and the value of each result that is outside its pair's limits, row by row."""
-        cdef Py_ssize_t rows = self.leading.shape[0], pairs = self.pairs.shape[0], group, i, k, suspects, count = 0
+    def outside(
+        self,
+        const double[:, ::1] leading not None,
+        const double[:, ::1] following not None,
+        const double[::1] low not None,
+        const double[::1] high not None,
+    ):
+        """Return the row, the limit and the excess of each result that is outside its pair's limits, row by row.
+
+        Limit 2·i is the lower one of pair i, and the next is its upper one.
+        """
+        cdef Py_ssize_t rows = leading.shape[0], pairs = self.pairs.shape[0], group, i, k, suspects, count = 0
         cdef Py_ssize_t[::1] suspect = np.empty(pairs, np.intp)
         cdef double[:, ::1] kept = np.empty((pairs, WIDTH))
         cdef Py_ssize_t[:, ::1] places = np.empty((2, WIDTH * pairs), np.intp)
-        cdef double[::1] values = np.empty(WIDTH * pairs)
+        cdef double[::1] excess = np.empty(WIDTH * pairs), room = self.room()
+        cdef lanes* work = aligned(room)
         cdef lanes[PIECES] found
-        cdef bint beyond
+        cdef double below, above
         with nogil:
-            for group in range((rows + WIDTH - 1) // WIDTH):
-                self.run(WIDTH * group)
-                suspects = 0
-                for i in range(pairs):
-                    self.read(i, found)
-                    beyond = False
-                    for k in range(PIECES):
-                        beyond |= lanes_any_positive(lanes_max(low[i] - found[k], found[k] - high[i]))
-                    if beyond:
-                        memcpy(&kept[suspects, 0], found, sizeof(found))
-                        suspect[suspects] = i
-                        suspects += 1
-                if count + WIDTH * suspects > values.shape[0]:
+            for group in range((rows + WIDTH - 1) // WIDTH if pairs else 0):
+                self.run(work, leading, following, WIDTH * group)
+                suspects = self.find_suspects(work, &low[0], &high[0], &suspect[0])
+                for i in range(suspects):
+                    read(work, &self.pairs[suspect[i], 0], &self.weights[suspect[i], 0], found)
+                    memcpy(&kept[i, 0], found, sizeof(found))
+                if count + WIDTH * suspects > excess.shape[0]:
                     with gil:
                         places = np.hstack([places, places])
-                        values = np.hstack([values, values])
+                        excess = np.hstack([excess, excess])
                 for k in range(min(<Py_ssize_t>WIDTH, rows - WIDTH * group)):
                     for i in range(suspects):
+                        below, above = low[suspect[i]] - kept[i, k], kept[i, k] - high[suspect[i]]
                         places[0, count] = WIDTH * group + k
-                        places[1, count] = suspect[i]
-                        values[count] = kept[i, k]
-                        count += (kept[i, k] < low[suspect[i]]) | (kept[i, k] > high[suspect[i]])
-        return *np.asarray(places)[:, :count], np.asarray(values)[:count]
+                        places[1, count] = 2 * suspect[i] + (above > below)
+                        excess[count] = max(below, above)
+                        count += excess[count] > 0
+        return *np.asarray(places)[:, :count], np.asarray(excess)[:count]
 
-    cdef void run(self, Py_ssize_t first) noexcept nogil:
+    cdef room(self):
+        return np.empty(WIDTH * (self.size + 1))
+
+    cdef void run(
+        self, lanes* work, const double[:, ::1] leading, const double[:, ::1] following, Py_ssize_t first
+    ) noexcept nogil:
         """Apply the steps to the group of rows that starts at this one, and meanwhile fetch the next into the cache."""
-        cdef Py_ssize_t i, k
-        cdef lanes* work = self.work
+        cdef Py_ssize_t i, k, count = self.count
         cdef const Step* steps = self.steps
         cdef Step step
-        cdef size_t coming = <size_t>&self.leading[first, 0] + WIDTH * self.leading.strides[0]
-        cdef size_t stride = WIDTH * self.leading.strides[0] // max(self.count, 1) + 1
-        gather(work, self.leading, first)
-        memset(work + PIECES * self.leading.shape[1], 0, WIDTH * sizeof(double))
-        gather(work + PIECES * (self.leading.shape[1] + 1), self.following, first)
-        for i in range(self.count):
+        cdef size_t coming = <size_t>&leading[first, 0] + WIDTH * leading.strides[0]
+        cdef size_t stride = WIDTH * leading.strides[0] // max(count, 1) + 1
+        gather(work, leading, first)
+        memset(work + PIECES * leading.shape[1], 0, WIDTH * sizeof(double))
+        gather(work + PIECES * (leading.shape[1] + 1), following, first)
+        for i in range(count):
             prefetch(coming + i * stride)
             step = steps[i]
             for k in range(PIECES):
                 (work + step.target)[k] += step.factor * (work + step.source)[k]
 
-    cdef inline void read(self, Py_ssize_t pair, lanes* found) noexcept nogil:
-        cdef const lanes* one = self.work + PIECES * self.pairs[pair, 0]
-        cdef const lanes* other = self.work + PIECES * self.pairs[pair, 1]
-        cdef Py_ssize_t k
-        for k in range(PIECES):
-            found[k] = lanes_fma(self.weights[pair, 0], one[k], -self.weights[pair, 1] * other[k])
+    cdef Py_ssize_t find_suspects(
+        self, const lanes* work, const double* low, const double* high, Py_ssize_t* suspect
+    ) noexcept nogil:
+        """List the pairs whose result is outside its limits in any row of the work, and return how many there are."""
+        cdef const int* pairs = &self.pairs[0, 0]
+        cdef const double* weights = &self.weights[0, 0]
+        cdef Py_ssize_t i, k, count = 0, size = self.pairs.shape[0]
+        cdef lanes[PIECES] found
+        cdef bint beyond
+        for i in range(size):
+            read(work, pairs + 2 * i, weights + 2 * i, found)
+            beyond = False
+            for k in range(PIECES):
+                beyond |= lanes_any_positive(lanes_max(low[i] - found[k], found[k] - high[i]))
+            if beyond:
+                suspect[count] = i
+                count += 1
+        return count
+
+
+cdef inline lanes* aligned(double[::1] room) noexcept:
+    return <lanes*>((<size_t>&room[0] + 63) // 64 * 64)
+
+
+cdef inline void read(const lanes* work, const int* pair, const double* weights, lanes* found) noexcept nogil:
+    cdef const lanes* one = work + PIECES * <Py_ssize_t>pair[0]
+    cdef const lanes* other = work + PIECES * <Py_ssize_t>pair[1]
+    cdef Py_ssize_t k
+    for k in range(PIECES):
+        found[k] = lanes_fma(weights[0], one[k], -weights[1] * other[k])

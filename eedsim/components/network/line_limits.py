@@ -7,7 +7,7 @@ Programmes, proofs, the search for secure dispatches and the re-dispatch all tak
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,10 +98,13 @@ class LineLimits:
         return DcBatch(self._topology, balanced=self._grid.losses == "none")
 
     @cached_property
-    def _on_flows(self) -> tuple[Floats, Floats]:
+    def _to_flows(self) -> Any:
+        return self.load_flow.on_lines(self.lines)
+
+    @cached_property
+    def _on_flows(self) -> Floats:
         """The limits of `lines` on the flows that `load_flow` gives."""
-        limits = self._limits.take(self.lines, 1) - self.load_flow.offset[self.lines]
-        return limits[0], limits[1]
+        return self._limits.take(self.lines, 1) - self.load_flow.offset[self.lines]
 
     def near(self, output: Floats, load: Floats, within: float, idle: Flags | None = None) -> NearLimits:
         """Return the limits that have less than this share to spare. Of a line's outages only the worst counts."""
@@ -129,11 +132,11 @@ class LineLimits:
             return _NONE
         low, high = self._on_flows
         clear = low + within * self._sizes[0], high - within * self._sizes[1]
-        scenario, at, flow = self.load_flow.flows_outside(load, output, self.lines, *clear)
-        if not len(at):
+        scenario, limit, excess = self._to_flows.outside(np.ascontiguousarray(load), output, *clear)
+        if not len(limit):
             return _NONE
-        spare = np.minimum((flow - low[at]) / self._sizes[0][at], (high[at] - flow) / self._sizes[1][at])
-        return NearLimits(scenario, self.lines[at], self.lines[at], spare)
+        line = self.lines[limit >> 1]
+        return NearLimits(scenario, line, line, within - excess / self._sizes.ravel("F")[limit])
 
     def outages_of(self, keys: Integers) -> tuple[Integers, Integers]:
         """Return the number of the outage, and the place among the lines that it watches, of limits after outages."""

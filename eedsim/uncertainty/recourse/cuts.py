@@ -5,14 +5,14 @@ in full. So it gets the variable t and the row flow − t = 0, and the intact ne
 the outage cuts off an island, t drops out of that row, which is then the island's balance.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eedsim._kernels.products import product
 from eedsim._typing import Floats, Integers
 from eedsim.components import NEGLIGIBLE_FACTOR, LineLimits, NearLimits
-from eedsim.formulation import Conditions, Cuts, Dispatches
+from eedsim.formulation import Conditions, Cuts, Dispatches, Market
 from eedsim.grid import GridModel, Topology
 
 _WIDEST_ANGLE = 20.0  # radians across a branch that is out, which bounds its transfer
@@ -26,11 +26,13 @@ class HeldLimits(NamedTuple):
     Attributes:
         lines: The branches that are limited, and then those that may be out.
         limits: In MW, shape (2, cuts), before the flows that the loads cause are taken out.
+        to_flows: What gives those flows on `lines`, from DcBatch.on_lines; None if there are no lines.
     """
 
     cuts: Cuts
     lines: Integers
     limits: Floats
+    to_flows: Any
 
 
 class ScenarioCuts:
@@ -40,17 +42,21 @@ class ScenarioCuts:
         far: More MW than any branch can carry, which stands in for no limit.
     """
 
-    def __init__(self, grid: GridModel, topology: Topology, far: float, shed_price: float) -> None:
+    def __init__(self, grid: GridModel, topology: Topology, far: float, market: Market) -> None:
         self._limits = LineLimits(grid)
         self._flow = self._limits.load_flow
         self._topology = topology
         self._far = far
-        self._shed_price = shed_price
+        self._shed_price = market.shed_price
+        self._loaded = np.zeros(len(topology.live), bool)
+        self._loaded[market.shed_nodes] = self._loaded[market.surplus_nodes] = True
         self.branches = self._limits.branches
 
     def holding(self, keys: Integers, opened: Integers) -> HeldLimits:
         """Return these limits, whose keys rise, in scenarios that have some of these branches out."""
         topology = self._topology
+        if not len(keys) and not len(opened):
+            return HeldLimits(Cuts.none(len(topology.unit_bus), len(topology.live)), keys, np.empty((2, 0)), None)
         lines = np.append(keys[keys < self.branches], opened)
         rows = self._limits.rows(np.append(lines, keys[keys >= self.branches]))
         own = np.eye(len(rows.by_bus), len(opened), len(opened) - len(lines))
@@ -61,14 +67,16 @@ class ScenarioCuts:
         price = np.repeat([0, _STRANDED * self._shed_price], [len(opened), 2 * len(opened)])
         offset = np.append(self._flow.offset[lines], np.zeros(len(rows.by_bus) - len(lines)))
         limits = np.where(own.any(axis=1), 0, (rows.bounds + offset).clip(-self._far, self._far)) - offset
-        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits.copy())
+        to_flows = self._flow.on_lines(lines, self._loaded)
+        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits.copy(), to_flows)
 
     def bounds(self, held: HeldLimits, given: Conditions) -> Floats:
         """Return the bounds of the cuts, with the flows that the loads cause taken out."""
-        cuts, lines, limits = held
+        cuts, lines, limits, to_flows = held
         opened = cuts.opened
         topology = self._topology
-        by_loads = self._flow.flows(given.load_p, None, lines) if len(lines) else np.empty((len(given), 0))
+        nothing = np.empty((len(given), 0))
+        by_loads = to_flows.results(np.ascontiguousarray(given.load_p), nothing) if len(lines) else nothing
         if len(cuts.by_node) > len(lines):
             by_loads = np.hstack([by_loads, -product(given.load_p, np.ascontiguousarray(cuts.by_node[len(lines) :].T))])
         bounds = limits[:, np.newaxis] - by_loads

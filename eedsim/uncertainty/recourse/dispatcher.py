@@ -43,20 +43,17 @@ class Dispatcher:
         grid = model.f.grid
         lower = model.f.system.lower[0]
         self._typical = _typical(pilot, lower, upper, grid.topology)
-        added = np.nan_to_num(abs(model.added_bounds(pilot)), posinf=0).max(axis=0).sum()
+        sizes = abs(model.added_bounds(pilot))
+        added = sizes.max(axis=0, where=sizes < np.inf, initial=0).sum()
         far = _FAR * (np.maximum(abs(lower), abs(upper)).sum() + abs(pilot.load_p).sum(axis=1).max() + added)
         self._linear_rows = LinearRows(model, far) if suits_active_set(model) else None
         self._limits = None
         self._keys = _NONE
         if grid.topology is None or grid.security != "ggdf":
-            cuts = Cuts(
-                np.empty((0, len(lower))), np.empty((0, len(market.load))), np.empty((0, 0)), np.empty(0), _NONE
-            )
-            self._without_cuts = self._solver(cuts, np.empty((2, 1, 0)))
-            if not isinstance(self._without_cuts, QuadraticRecourse):
-                self._without_cuts.learn(pilot, np.empty((2, len(pilot), 0)))
+            self._without_cuts = self._solver(Cuts.none(len(lower), len(market.load)), np.empty((2, 1, 0)))
+            self._without_cuts.learn(pilot, np.empty((2, len(pilot), 0)))
             return
-        self._limits = limits = ScenarioCuts(grid, grid.topology, far, market.shed_price)
+        self._limits = limits = ScenarioCuts(grid, grid.topology, far, market)
         self._usual = self._holding(limits, _NONE, _NONE)
         intact = replace(pilot, closed=None, island=None)
         found = self._relaxed(intact)
@@ -66,8 +63,7 @@ class Dispatcher:
         if len(self._keys):
             self._usual = self._holding(limits, self._keys, _NONE)
         held, solver = self._usual
-        if not isinstance(solver, QuadraticRecourse):
-            solver.learn(intact, limits.bounds(held, intact))
+        solver.learn(intact, limits.bounds(held, intact))
 
     def solve(self, given: Conditions) -> Dispatches:
         """Return each scenario's least-cost dispatch."""
@@ -166,8 +162,9 @@ def _groups(given: Conditions) -> Iterator[tuple[Integers, Integers]]:
 
 def _typical(pilot: Conditions, lower: Floats, upper: Floats, topology: Topology | None) -> Conditions:
     """Return one scenario with the mean load and availability, and with nothing out."""
-    running = np.ones(pilot.upper.shape, bool) if pilot.failed is None else ~pilot.failed
-    lacking = ((upper - pilot.upper) * running).sum(axis=0) / np.maximum(running.sum(axis=0), 1)
+    greatest = pilot.limits[1]
+    running = np.ones(greatest.shape, bool) if pilot.failed is None else ~pilot.failed
+    lacking = ((upper - greatest) * running).sum(axis=0) / np.maximum(running.sum(axis=0), 1)
     most = (upper - lacking)[np.newaxis]
     return Conditions(
         np.minimum(lower, most),

@@ -73,20 +73,23 @@ class QuadraticRecourse:
         for source in model.sources if len(by_source) else ():
             places = source.variables[0] - model.added[0]
             np.add.at(by_source.T, places, (source.factor * cuts.by_node[:, source.buses]).T)
-        of_cuts = [cuts.by_unit[:, offers.unit], by_source, cuts.by_node[:, market.shed_nodes]]
-        matrix = np.vstack([rows.matrix, np.hstack([*of_cuts, -cuts.by_node[:, market.surplus_nodes]])])
+        self._first_transfer = at = len(offers) + len(model.added)
+        self._first_shed = at + len(cuts.price)
+        matrix = np.vstack([rows.matrix[:, :at], np.hstack([cuts.by_unit[:, offers.unit], by_source])])
         by_outage = np.zeros((len(matrix), len(cuts.price)))
         by_outage[: len(model.rows), : len(cuts.opened)] = model.by_transfer(cuts.opened)
         by_outage[len(model.rows) :] = cuts.by_outage
         # The columns are the offers, the added variables, the cuts' own, what is shed and what is surplus.
-        self._first_transfer = at = len(offers) + len(model.added)
-        self._first_shed = at + len(cuts.price)
-        self._matrix = np.hstack([matrix[:, :at], by_outage, matrix[:, at:]])
+        self._matrix = np.hstack([matrix, by_outage])  # without the last two
         self._cost = np.concatenate([rows.cost[:at], cuts.price, rows.cost[at:]])
         self._typical = typical, typical_bounds
         self._by_node = np.vstack([-model.by_load, cuts.by_node])
         self._mean_factor = (self._by_node * market.weights).sum(1)
         self._largest_factor = abs(self._by_node).max(1)
+
+    def learn(self, pilot: Conditions, cut_bounds: Floats) -> None:
+        """Keep the optimal bases of some scenarios like those to come."""
+        self._without_relief.learn(*self._bounds(pilot, cut_bounds, self._first_shed))
 
     def solve(self, given: Conditions, cut_bounds: Floats) -> Dispatches:
         """Return each scenario's least-cost dispatch within these bounds of the cuts."""
@@ -115,20 +118,24 @@ class QuadraticRecourse:
 
     @cached_property
     def _without_relief(self) -> DualFamily:
-        return self._family(self._first_shed)
+        return self._family(self._matrix)
 
     @cached_property
     def _with_relief(self) -> DualFamily:
-        return self._family(len(self._cost))
+        by_node = self._cuts.by_node
+        of_cuts = np.hstack([by_node[:, self._market.shed_nodes], -by_node[:, self._market.surplus_nodes]])
+        relief = np.vstack([self._rows.matrix[:, self._first_transfer :], of_cuts])
+        return self._family(np.hstack([self._matrix, relief]))
 
-    def _family(self, columns: int) -> DualFamily:
-        """Return the programmes of the first so many columns."""
+    def _family(self, matrix: Floats) -> DualFamily:
+        """Return the programmes that have these columns."""
         market = self._market
+        columns = matrix.shape[1]
         bounds, row_bounds = self._bounds(*self._typical, columns)
         curvature = np.zeros(columns)
         curvature[: len(market.offers)] = 2 * np.maximum(market.offers.objective.polynomial[:, 2], 0)
         curvature[self._first_shed :] = _PRO_RATA * market.shed_price / np.maximum(bounds[1, 0, self._first_shed :], 1)
-        family = DualFamily(np.ascontiguousarray(self._matrix[:, :columns]), self._cost[:columns], curvature)
+        family = DualFamily(np.ascontiguousarray(matrix), self._cost[:columns], curvature)
         family.start_at(bounds, row_bounds)
         return family
 

@@ -30,10 +30,10 @@ from eedsim.uncertainty.simulation import Judgement, Simulation
 from eedsim.uncertainty.uncertainty import Uncertainty
 
 _PILOT_STREAM = 2
-_PILOT_SAMPLES = 128
+_PILOT_SAMPLES = 128  # a line that they miss costs every block in which it binds a second solve
 _BUSES_A_BLOCK = 1 << 17  # under a load flow: under half a second, for Ctrl-C and the progress bar
 _FEWEST_ROWS = 32  # fewer would leave SIMD lanes idle
-_LONGER_BLOCKS = 4  # for own samples that are read in place, and solved in microseconds
+_LONGER_BLOCKS = 8  # for own samples that are read in place, and solved in microseconds
 _MOST_SHED_PRICE = 1e8  # times the units' typical price, which would be lost in rounding beside more
 _LAST_STRETCH = 1e-3  # of a unit's range, over which its highest marginal cost is taken
 _ONE_SIGN = 0.1  # the greatest σ at which a normal error never turns a load's sign
@@ -84,6 +84,8 @@ class Redispatching(Simulation):
         offers = Offers(curves, CurveSet(case.fleet, others), available.min(axis=0) < np.inf)
         self._scale = offers.scale
         self._lower, self._upper = widened.lower, widened.upper
+        shape = 2, max(self.block_rows, _PILOT_SAMPLES), len(case.fleet)
+        self._usual_limits = np.broadcast_to([[self._lower], [self._upper]], shape)
         self._model = RecourseProgramme(self._market(curves, offers, shed_cost))
         self._dispatcher = Dispatcher(self._model, self._conditions(pilot), self._upper)
         self._has_additions = bool(len(self._model.added) or own_components(problem))
@@ -141,8 +143,7 @@ class Redispatching(Simulation):
 
     def _limits(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
         """Return each unit's least and greatest output in each scenario."""
-        limits = scenarios.limits(self._lower, self._upper)
-        lower, upper = (np.broadcast_to(limit, (len(scenarios), len(self._upper))) for limit in limits)
+        lower, upper = scenarios.limits(*self._usual_limits[:, : len(scenarios)])
         if scenarios.failed is None:
             return lower, upper
         return np.where(scenarios.failed, 0, lower), np.where(scenarios.failed, 0, upper)
