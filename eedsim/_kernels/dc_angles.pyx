@@ -17,11 +17,11 @@ cdef enum:
 cdef double LEAST_PIVOT = 0.01  # of its column's largest entry; only a negative reactance can leave less than 1
 
 
-def solving_steps(const int[:, ::1] ends not None, const double[::1] susceptance not None, free):
+def solving_steps(const int[:, ::1] ends not None, const double[::1] susceptance not None, free, to_ground=None):
     """Return the steps, each a (target, source); their factors; and each bus's `place` and `to_angle`.
 
     The buses that are not `free` stay at angle 0. A bus whose pivot is too small is left to a dense block at the end,
-    which SciPy factors with pivoting.
+    which SciPy factors with pivoting. `to_ground` is the susceptance from each bus to one more that stays at 0.
 
     Raises:
         LinAlgError: If B is singular.
@@ -37,6 +37,8 @@ def solving_steps(const int[:, ::1] ends not None, const double[::1] susceptance
     cdef Factor factor
     while True:
         factor = Factor(late, *minimum_degree(len(free), edges[0], edges[1], late))
+        if to_ground is not None:
+            factor.diagonal = to_ground.take(factor.order.base)
         factor.fill(ends, susceptance, is_free)
         if factor.eliminate(is_free, late):
             return factor.steps()

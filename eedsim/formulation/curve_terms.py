@@ -31,8 +31,8 @@ def add_curves(f: Formulation, curves: SupplyCurves, *, with_objectives: bool = 
 def _add_constant_units(f: Formulation, curves: SupplyCurves, sums: list[CurveSum]) -> None:
     ranges = curves.parts.ranges
     if len(units := (ranges.upper <= ranges.lower).nonzero()[0]):
-        values = f.system.curves.by_unit(ranges.lower[np.newaxis])[0][:, units]
-        for rows, weights in sums:
+        values = f.system.curves.by_unit(ranges.lower[np.newaxis])[0].take(units, 1)
+        for rows, weights in sums if np.count_nonzero(values) else ():
             weighted = np.einsum("stcu,cu->stu", weights.take(units, 3), values)
             f.programme.add_constant(rows, weighted.sum(axis=2))
             f.add_while_off(rows[..., np.newaxis], units, -weighted)

@@ -10,6 +10,7 @@ import numpy as np
 
 from eedsim._kernels.terms import smooth_values
 from eedsim._typing import Flags, Floats, Integers
+from eedsim.components import OperatingRanges
 from eedsim.model import Fleet
 from eedsim.problem import CurveSet, ObjectiveSet
 
@@ -32,7 +33,7 @@ class Segments:
 
     Args:
         units: Their positions in the fleet.
-        ranges: For each of those its allowed (from, to) in MW.
+        ranges: Those of all the fleet's units.
 
     Attributes:
         ends: Shape (2, segments), in MW, unit by unit and rising.
@@ -44,11 +45,15 @@ class Segments:
         ripple: Shape (curves, segments): the valve-point amplitude, even where the table leaves it out.
     """
 
-    def __init__(self, fleet: Fleet, objectives: ObjectiveSet, units: Integers, ranges: list[Floats]) -> None:
+    def __init__(self, fleet: Fleet, objectives: ObjectiveSet, units: Integers, ranges: OperatingRanges) -> None:
         curves = objectives.curves
         self.mix = objectives.mix
-        owner = np.arange(len(units)).repeat(np.fromiter(map(len, ranges), np.intp))
-        stretches = np.concatenate([np.empty((0, 2)), *ranges])
+        every, first = ranges.table
+        place = np.full(len(fleet), -1)
+        place[units] = np.arange(len(units))
+        owner = place.repeat(first[1:] - first[:-1])
+        kept = (owner >= 0).nonzero()[0]
+        owner, stretches = owner[kept], every.take(kept, 0)
         rows = units[owner]
         if fleet.fuel_options is not None:
             owner, rows, stretches = _by_fuel(fleet, curves, owner, rows, stretches)

@@ -9,7 +9,7 @@ from eedsim._checks import abridged
 from eedsim._kernels.terms import smooth_values
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.components import Balance, Covers, ExpectedCosts, Formulation, Ramps, Scaling, Units
-from eedsim.formulation.segments import AMPLITUDE, EXP_SCALE, Segments
+from eedsim.formulation.segments import EXP_SCALE, Segments, is_curved
 from eedsim.grid import BALANCE_TOLERANCE, margin
 from eedsim.problem import Problem, parts_of, primary_objective
 
@@ -46,8 +46,7 @@ class SupplyCurves:
         horizon = self.parts.horizon
         self.units: Integers = (ranges.upper > ranges.lower).nonzero()[0]
         self.lower, self.upper = ranges.lower[self.units], ranges.upper[self.units]
-        own = [ranges.by_unit[unit] for unit in self.units.tolist()]
-        self.segments = Segments(problem.case.fleet, self.parts.objectives, self.units, own)
+        self.segments = Segments(problem.case.fleet, self.parts.objectives, self.units, ranges)
         self.loss, self.security = (names.index(name) if name in names else None for name in ("loss", "security"))
         self._typical_slopes = {
             names.index(name): slope
@@ -56,11 +55,12 @@ class SupplyCurves:
             if name in names
         }
         self.primary = primary_objective(names)
-        demand = max(float(abs(horizon.demand).max()), 1.0)
-        widths = np.minimum(self.upper - self.lower, demand)
+        demands = abs(horizon.demand)
+        widths = np.minimum(self.upper - self.lower, max(demands.max(), 1.0))
         self.width = float(widths.sum()) / len(widths) if len(widths) else 1.0
-        self.size = max(float(abs(horizon.demand).sum()), self.width)
-        self.scale, self.emphasis = np.ones((2, len(names)))
+        self.size = max(float(demands.sum()), self.width)
+        self.emphasis = np.ones(len(names))
+        self.scale = self.emphasis  # until the slopes are known
         self.scale = upper_quartiles(self.steepness(*self.slopes(self.parts.base_dispatch[self.units])))
 
     def empty_formulation(
@@ -130,7 +130,7 @@ class SupplyCurves:
 
     @staticmethod
     def _straight(table: Floats) -> bool:
-        return not (table[..., 2:AMPLITUDE].any() or table[..., EXP_SCALE].any())
+        return not is_curved(table).any()
 
     def excess_relief(self, rows: Floats) -> Floats | float:
         """Return how much more than `relief_allowed` rows of a search leave unmet, as a share of the demand."""
@@ -265,4 +265,5 @@ class SupplyCurves:
 
 def upper_quartiles(sizes: Floats) -> Floats:
     """Return the upper quartile of each row's values that are not 0, or 1 if it has none."""
-    return np.array([np.sort(row[row > 0])[3 * np.count_nonzero(row) // 4] if row.any() else 1.0 for row in sizes])
+    positive = [np.sort(row[row > 0]) for row in sizes]
+    return np.array([row[3 * len(row) // 4] if len(row) else 1.0 for row in positive])

@@ -233,9 +233,10 @@ class FlowSolver:
         options["voltage"] = True
         flows = self.solve(gen_p, setpoints=setpoints, **options)
         assert flows.voltage is not None
-        squared = np.square(flows.voltage)
-        low = ((squared[:, ::2] + squared[:, 1::2] < _SOUND_VOLTAGE**2) & self.topology.live).any(axis=1)
-        for row in (low | (flows.status == DIVERGED)).nonzero()[0].tolist():
+        low = (abs(flows.voltage.view(np.complex128)) < _SOUND_VOLTAGE) & self.topology.live
+        if not np.count_nonzero(low) and not np.count_nonzero(flows.status):
+            return flows
+        for row in (low.any(axis=1) | (flows.status == DIVERGED)).nonzero()[0].tolist():
             own_p = gen_p[row % len(gen_p)]
             own_setpoints = setpoints[row % len(setpoints)]
             restarted = self._restarted(own_p, own_setpoints)
@@ -264,9 +265,8 @@ class FlowSolver:
         generators = self.topology.network.generators
         rows = len(gen_p) if setpoints is None or len(gen_p) != 1 else len(setpoints)
         gen_q = (generators.q * generators.in_service)[np.newaxis].repeat(rows, 0)
-        gen_q[:, self._fixed_power_factor] = (
-            generators.q_ratio[self._fixed_power_factor] * gen_p[:, self._fixed_power_factor]
-        )
+        if len(tied := self._fixed_power_factor):
+            gen_q[:, tied] = generators.q_ratio[tied] * gen_p[:, tied]
         if setpoints is not None:
             gen_q[:, self.injecting] = setpoints[:, len(self.regulated) : self._first_setting]
         return gen_q

@@ -117,7 +117,7 @@ def _eliminate(matrix: Any) -> tuple[Integers, Any]:
     regrouped = np.lexsort((*lengths, height, postorder // _NEIGHBOURHOOD))
     lower = lower[regrouped][:, regrouped]
     lower.sort_indices()
-    return order[regrouped], lower
+    return order[regrouped].astype(np.intp), lower
 
 
 def _tree_positions(lower: Any) -> tuple[Integers, Integers]:

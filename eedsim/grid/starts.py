@@ -15,38 +15,36 @@ from eedsim.grid.topology import Topology, turns_ratio
 _HELD = 1e10  # a pull that outweighs any branch
 
 
-def smooth_voltages(topology: Topology, wanted: Floats, pull: Floats, injection: Floats) -> tuple[Floats, Floats]:
-    """Return magnitudes in p.u. and angles in radians, for real injections in p.u. Slack buses keep their angles."""
+def smooth_voltages(
+    topology: Topology, wanted: Floats, pull: Floats, injection: Floats, harmless: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return magnitudes in p.u. and angles in radians, for real injections in p.u. Slack buses keep their angles.
+
+    A flat start stays as it is unless some flow or injection is above `harmless`, in p.u.
+    """
     branches = topology.network.branches
+    start, end = topology.from_bus, topology.to_bus
     size = len(wanted)
-    closed = (branches.in_service & (topology.from_bus != topology.to_bus)).nonzero()[0]
-    start, end = topology.from_bus[closed], topology.to_bus[closed]
-    weight = 1 / np.hypot(branches.resistance[closed], branches.reactance[closed])
+    weight = 1 / np.where(branches.in_service, np.hypot(branches.resistance, branches.reactance), np.inf)
 
-    def smooth(values: Floats, pulls: Floats, drops: Floats, given: Floats | float) -> Floats:
-        """Solve one of the sums as a DC load flow, in which each pull is a branch to a further bus that stays at 0."""
-        work = np.zeros(size + 1)
-        flows = weight * drops[closed]
-        work[:size] = pulls * values + given + np.bincount(start, flows, size) - np.bincount(end, flows, size)
-        if np.count_nonzero(work):
-            buses = np.arange(size + 1)
-            ends = np.empty((len(closed) + size, 2), np.intc)
-            ends[:, 0] = np.concatenate([start, buses[:size]])
-            ends[: len(closed), 1] = end
-            ends[len(closed) :, 1] = size
-            steps, factors, place, to_value = solving_steps(ends, np.concatenate([weight, pulls]), buses < size)
-            solve(steps, factors, work)
-            work = work.take(place) * to_value
-        return work[:size]
+    def smooth(flat: Floats, pulls: Floats, drops: Floats, given: Floats) -> Floats:
+        """Solve for the change from a flat start as a DC load flow, in which each pull is a branch to ground."""
+        flows = weight * (flat[start] - drops - flat[end])
+        if not np.count_nonzero(abs(np.concatenate([flows, given])) > harmless):
+            return flat
+        work = given - np.bincount(start, flows, size) + np.bincount(end, flows, size)
+        steps, factors, place, to_value = solving_steps(topology.ends, weight, np.ones(size, bool), pulls)
+        solve(steps, factors, work)
+        return flat + work.take(place) * to_value
 
-    magnitude = smooth(np.log(wanted), np.where(topology.live, pull, _HELD), np.log(abs(turns_ratio(branches))), 0.0)
+    log_ratio = np.log(abs(turns_ratio(branches)))
+    magnitude = smooth(np.log(wanted), np.where(topology.live, pull, _HELD), log_ratio, np.zeros(size))
     reference = np.radians(topology.network.buses.angle)
-    origin = reference[topology.slack_bus[0]]
-    held = np.where(topology.live, 0, _HELD)
-    held[topology.slack_bus] = _HELD
-    angle = origin + smooth(reference - origin, held, np.radians(branches.shift), injection)
-    angle[topology.slack_bus] = reference[topology.slack_bus]
-    return np.exp(magnitude), angle
+    held = ~topology.live
+    held[topology.slack_bus] = True
+    flat = np.where(held, reference, reference[topology.slack_bus[0]])
+    angle = smooth(flat, np.where(held, _HELD, 0.0), np.radians(branches.shift), injection)
+    return np.exp(magnitude), np.where(held, reference, angle)
 
 
 def balanced_injection(topology: Topology, gen_p: Floats, load_p: Floats) -> Floats:

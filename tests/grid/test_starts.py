@@ -30,3 +30,15 @@ def test_smooth_voltages_minimise_their_sums(loaded):
     mismatch = weighted @ (across @ angle - np.radians(shift)) - injection
     np.testing.assert_allclose(np.delete(mismatch, topology.slack_bus), 0, atol=1e-7)
     assert angle[topology.slack_bus] == np.radians(30)
+
+
+@pytest.mark.parametrize(("reactance", "stays"), [(0.1, True), (0.001, False)])
+def test_a_flat_start_stays_only_while_its_flows_are_harmless(reactance, stays):
+    network = eed.load_case("ieee30").network
+    count, size = len(network.branches), len(network.buses)
+    changes = {"resistance": 0.0, "reactance": reactance, "ratio": 0.95, "shift": 3.0}
+    branches = network.branches.replace(**{name: np.full(count, value) for name, value in changes.items()})
+    topology = Topology(network.replace(branches=branches))
+    magnitude, angle = smooth_voltages(topology, np.ones(size), np.ones(size), np.zeros(size), harmless=1.0)
+    assert (np.ptp(magnitude) == 0) == stays
+    assert (np.ptp(angle) == 0) == stays

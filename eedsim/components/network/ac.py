@@ -25,6 +25,7 @@ _RELAXED_VOLTAGES = 0.75, 1.5  # p.u.; wider limits would be no advice, and woul
 _VOLTAGE_PRICE = 10.0  # of a breach of 1 p.u., beside 1 for a whole rating: a usual range is a tenth of that
 _LEAST_LOADING = 1e-4  # in the security index, since |S| has no derivative at 0
 _PULL = 1.0  # toward the middle of its limits, for a bus's starting voltage: weak beside any branch
+_HARMLESS_FLOW = 5.0  # p.u.; a flat start that drives no more through any branch takes no more steps than another
 _HELD = 1e8  # the same for a voltage that is fixed: it outweighs any branch
 
 
@@ -151,13 +152,14 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
     if "voltage" in grid.limits:
         low, high = np.minimum(np.maximum(buses.v_min, low), buses.v_max), buses.v_max
     held = ~topology.live if grid.free else topology.regulated | ~topology.live
-    still_held = held & (topology.held(f.idle(possibly=True)) | ~topology.live)
     set_points = topology.set_points()
-    bounds = [np.where(still_held, set_points, limit) for limit in (low, high)]
-    low, high = (np.where(held, set_points, limit) for limit in (low, high))
+    still_held = held & (topology.held(f.idle(possibly=True)) | ~topology.live)
+    bounds = np.where(still_held, set_points, low), np.where(still_held, set_points, high)
+    low, high = np.where(held, set_points, low), np.where(held, set_points, high)
     middle = np.where(np.isfinite(high), (low + high) / 2, 1)
     middle = np.minimum(np.maximum(middle, np.minimum(0.95, high)), np.maximum(1.05, low))
-    magnitude, start = smooth_voltages(topology, middle, np.where(low == high, _HELD, _PULL), np.zeros(len(middle)))
+    pull = np.where(low == high, _HELD, _PULL)
+    magnitude, start = smooth_voltages(topology, middle, pull, np.zeros(len(middle)), _HARMLESS_FLOW)
     magnitude = f.each_period(magnitude)
     start = f.each_period(start)
     voltage = programme.add_variables(bounds[0], bounds[1], magnitude)
@@ -214,14 +216,18 @@ def angles_not_implied(f: Formulation, topology: Topology) -> Integers:
     lines = grid.angle_lines
     if f.relaxed or grid.security != "ac" or "voltage" not in grid.limits:
         return lines
-    *_, across, own = _admittance(f).take(lines, 0).T
-    least = np.maximum(buses.v_min[topology.from_bus[lines]], 0) * np.maximum(buses.v_min[topology.to_bus[lines]], 0)
-    with np.errstate(all="ignore"):
-        reach = np.degrees(np.arcsin(branches.rating[lines] / f.base / (abs(across) * least)))
-        middle = np.angle(-own / across, deg=True)
+    admittance = _admittance(f).take(lines, 0)
+    across, own = admittance[:, 2], admittance[:, 3]
+    lowest = np.maximum(buses.v_min, 0)
+    current = abs(across) * lowest[topology.from_bus[lines]] * lowest[topology.to_bus[lines]]
+    rating = branches.rating[lines] / f.base
+    bounded = rating < current
+    reach = np.degrees(np.arcsin(np.divide(rating, current, out=np.ones(len(lines)), where=bounded)))
+    turn = -own * across.conj()
+    middle = np.degrees(np.arctan2(turn.imag, turn.real))
     rated = np.zeros(len(branches), bool)
     rated[grid.lines] = ~branches.current_rated[grid.lines]
     if grid.devices is not None:  # the bound rests on the file's ratio and shift
         rated[grid.devices.branches] = False
     implied = (branches.angle_min[lines] <= middle - reach) & (middle + reach <= branches.angle_max[lines])
-    return lines[~(implied & rated[lines])]
+    return lines[~(bounded & implied & rated[lines])]

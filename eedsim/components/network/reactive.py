@@ -23,10 +23,11 @@ def add_reactive_power(f: Formulation, topology: Topology, balance: Indices) -> 
     scheduled = generators.q * (generators.in_service & ~tied)
     low, high = (generators.q_min, generators.q_max) if limited else (-np.inf, np.inf)
     low, high = (np.where(chosen, limit, scheduled) / f.base for limit in (low, high))
+    least, most = f.each_period(low), f.each_period(high)
     idle = f.idle()
-    may_idle = f.idle(possibly=True)
-    least = np.where(idle, 0, np.where(may_idle, np.minimum(low, 0), low))
-    most = np.where(idle, 0, np.where(may_idle, np.maximum(high, 0), high))
+    if np.count_nonzero(may_idle := f.idle(possibly=True)):
+        least = np.where(idle, 0, np.where(may_idle, np.minimum(low, 0), low))
+        most = np.where(idle, 0, np.where(may_idle, np.maximum(high, 0), high))
     reactive = f.named["reactive"] = programme.add_variables(least, most, np.minimum(np.maximum(least, 0), most))
     if "on" in f.named and f.system.commitment is not None:
         switched = f.system.commitment.units
