@@ -19,7 +19,7 @@ from bench.networks import network_problem
 from bench.timing import best_times, print_table
 
 POINTS = 25
-SECONDS, MOST_REPEATS = 6, 50  # for repeating one of Ipopt's runs
+SECONDS = 6  # for repeating one of Ipopt's runs
 SLOW = 0.2  # seconds for a point
 NEAR = 0.95  # of a limit
 VALID = 1e-4  # the summed breaches, as shares of ratings and in p.u., that Ipopt's tolerance may leave
@@ -105,7 +105,7 @@ def compare(name: str, setpoints: str) -> list[object]:
 
     def in_turns(own: Callable[[], object], seconds: float, run: Run) -> tuple[float, float]:
         """The best time of each, in as many turns as fit in the time allowed."""
-        if (repeats := min(int(SECONDS / seconds), MOST_REPEATS)) < 1:
+        if (repeats := int(SECONDS / seconds)) < 1:
             return best_times({"own": own}, 1)["own"], seconds
         times = best_times({"own": own, "peer": lambda: list(run())}, repeats)
         return times["own"], min(times["peer"], seconds)

@@ -92,8 +92,9 @@ cdef class NewtonMatrix:
         self.smaller = self.other = other_array[:count]
         return 0
 
-    def set_linear(self, const double[::1] x not None):
+    def set_linear(self, point):
         """Set the rows' values and the matrix to their linear parts at x."""
+        cdef const double* x = floats_in(point, self.size)
         cdef double* values = floats_of(self.values)
         cdef Py_ssize_t k
         memcpy(floats_of(self.matrix), floats_of(self.linear), (self.total + self.larger.shape[0]) * sizeof(double))

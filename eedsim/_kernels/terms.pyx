@@ -5,6 +5,7 @@ cimport numpy as cnp
 
 import numpy as np
 
+from eedsim._kernels._arrays cimport any_floats
 from eedsim._kernels._smooth cimport Local, smooth_at
 
 cnp.import_array()
@@ -39,14 +40,14 @@ def flat_copies(tuple columns not None):
             flat = cnp.PyArray_Flatten(given, cnp.NPY_CORDER)
         else:
             flat = cnp.PyArray_EMPTY(1, &size, cnp.PyArray_TYPE(given), 0)
-            cnp.PyArray_CopyInto(cnp.PyArray_Reshape(flat, shape), given)
+            cnp.PyArray_CopyInto(cnp.PyArray_Reshape(flat, shape) if cnp.PyArray_NDIM(given) else flat, given)
         copies.append(flat)
     return shape, tuple(copies)
 
 
 def number_pairs(Py_ssize_t size, const int[::1] one not None, const int[::1] other not None):
     """The distinct pairs of indices below `size`, sorted by the first; and which of them each given pair is."""
-    cdef Py_ssize_t k, i, first, count = 0, pairs = one.shape[0]
+    cdef Py_ssize_t k, i, first, partner, is_new, count = 0, pairs = one.shape[0]
     cdef int[::1] end = np.zeros(size + 1, np.intc), by_one = np.empty(pairs, np.intc)
     cdef int[::1] seen = np.full(size, -1, np.intc)
     number_array, distinct_array = np.empty(pairs, np.intc), np.empty((2, pairs), np.intc)
@@ -62,12 +63,31 @@ def number_pairs(Py_ssize_t size, const int[::1] one not None, const int[::1] ot
     for i in range(size):
         first = count
         for k in range(end[i - 1] if i else 0, end[i]):
-            if seen[other[by_one[k]]] < first:
-                seen[other[by_one[k]]] = count
-                distinct[0, count], distinct[1, count] = i, other[by_one[k]]
-                count += 1
-            number[by_one[k]] = seen[other[by_one[k]]]
+            partner = other[by_one[k]]
+            is_new = seen[partner] < first  # which no processor can foresee, so nothing branches on it
+            distinct[0, count], distinct[1, count] = i, partner
+            seen[partner] += is_new * (count - seen[partner])
+            number[by_one[k]] = seen[partner]
+            count += is_new
     return distinct_array[0, :count].copy(), distinct_array[1, :count].copy(), number_array
+
+
+def branch_pattern(const int[:, ::1] variables not None, const int[:, ::1] rows not None):
+    """Return the `pattern` of a BranchTerms. The second derivatives are in the order in which the kernels make them."""
+    cdef int[10] one = [0, 1, 0, 0, 0, 1, 1, 2, 3, 2], other = [0, 1, 1, 2, 3, 2, 3, 2, 3, 3]
+    cdef Py_ssize_t branch, row, k, count = 0, branches = rows.shape[0]
+    slopes, curvatures = np.empty((2, 24 * branches), np.intc), np.empty((2, 10 * branches), np.intc)
+    cdef int[:, ::1] first = slopes, second = curvatures
+    for branch in range(branches):
+        for row in range(4 if rows[branch, 4] < 0 else 6):
+            for k in range(4):
+                first[0, count + k] = rows[branch, row]
+                first[1, count + k] = variables[branch, k]
+            count += 4
+        for k in range(10):
+            second[0, 10 * branch + k] = variables[branch, one[k]]
+            second[1, 10 * branch + k] = variables[branch, other[k]]
+    return slopes[0, :count], slopes[1, :count], curvatures[0], curvatures[1]
 
 
 @cython.final
@@ -87,19 +107,57 @@ cdef class ProductTerms:
     def bind(self, slope_at, curvature_at):
         self.slope_at, self.curvature_at = slope_at, curvature_at
 
-    def add_values(self, const double[::1] x not None, double[::1] values not None, double[::1] matrix not None):
+    def add_values(self, point, rows_values, entries):
+        cdef const double* x = any_floats(point)
+        cdef double* values = any_floats(rows_values)
+        cdef double* matrix = any_floats(entries)
         cdef Py_ssize_t k
         for k in range(self.rows.shape[0]):
             values[self.rows[k]] += self.coefficients[k] * x[self.first[k]] * x[self.second[k]]
             matrix[self.slope_at[2 * k]] += self.coefficients[k] * x[self.second[k]]
             matrix[self.slope_at[2 * k + 1]] += self.coefficients[k] * x[self.first[k]]
 
-    def add_curvature(self, const double[::1] weights not None, double[::1] matrix not None):
+    def add_curvature(self, rows_weights, entries):
+        cdef const double* weights = any_floats(rows_weights)
+        cdef double* matrix = any_floats(entries)
         cdef Py_ssize_t k
         for k in range(self.rows.shape[0]):
             matrix[self.curvature_at[k]] += (
                 weights[self.rows[k]] * self.coefficients[k] * (1 + (self.first[k] == self.second[k]))
             )
+
+
+@cython.final
+cdef class Adjustable:
+    """coefficient·x[variable] in some rows, whose coefficients may change between solves."""
+
+    cdef readonly object rows, coefficients
+    cdef readonly int variable
+    cdef const int[::1] own_rows, slope_at
+
+    def __cinit__(self, rows, int variable):
+        self.rows = self.own_rows = rows
+        self.variable = variable
+        self.coefficients = np.zeros(len(rows))
+
+    def pattern(self):
+        return self.rows, 0 * self.rows + self.variable, self.rows[:0], self.rows[:0]
+
+    def bind(self, slope_at, curvature_at):
+        self.slope_at = slope_at
+
+    def add_values(self, point, rows_values, entries):
+        cdef const double* x = any_floats(point)
+        cdef double* values = any_floats(rows_values)
+        cdef double* matrix = any_floats(entries)
+        cdef const double* coefficients = any_floats(self.coefficients)
+        cdef Py_ssize_t k
+        for k in range(self.own_rows.shape[0]):
+            values[self.own_rows[k]] += coefficients[k] * x[self.variable]
+            matrix[self.slope_at[k]] = coefficients[k]
+
+    def add_curvature(self, rows_weights, entries):
+        """Add nothing, since the terms are linear."""
 
 
 cdef struct Piece:
@@ -182,7 +240,10 @@ cdef class CurveTerms:
     def bind(self, slope_at, curvature_at):
         self.slope_at, self.curvature_at = slope_at, curvature_at
 
-    def add_values(self, const double[::1] x not None, double[::1] values not None, double[::1] matrix not None):
+    def add_values(self, point, rows_values, entries):
+        cdef const double* x = any_floats(point)
+        cdef double* values = any_floats(rows_values)
+        cdef double* matrix = any_floats(entries)
         cdef Py_ssize_t k
         cdef Local at
         cdef double output
@@ -196,7 +257,9 @@ cdef class CurveTerms:
             matrix[self.slope_at[k]] += self.factors[k] * self.stretch * at.slope
             self.curvature[k] = self.factors[k] * self.stretch * self.stretch * at.curvature
 
-    def add_curvature(self, const double[::1] weights not None, double[::1] matrix not None):
+    def add_curvature(self, rows_weights, entries):
+        cdef const double* weights = any_floats(rows_weights)
+        cdef double* matrix = any_floats(entries)
         cdef Py_ssize_t k
         for k in range(self.rows.shape[0]):
             matrix[self.curvature_at[k]] += weights[self.rows[k]] * self.curvature[k]

@@ -6,9 +6,10 @@ together along the goal's direction, and stays at 0 for a goal that has none.
 
 import numpy as np
 
+from eedsim._kernels.terms import Adjustable
 from eedsim._typing import Floats
 from eedsim.components import Formulation
-from eedsim.solvers import BLOCK, Adjustable, Goal
+from eedsim.solvers import BLOCK, Goal
 
 
 class Caps:

@@ -16,6 +16,7 @@ from eedsim._checks import check_integer, check_kind, check_seed, counted
 from eedsim._kernels import dominance
 from eedsim._kernels.batches import copied, is_batch, nonzeros
 from eedsim._typing import Floats
+from eedsim.components import Schedules
 from eedsim.errors import InputError
 from eedsim.optimizers.budget import Budget, budget_settings, check_budget
 from eedsim.optimizers.operators.constraints import ConstraintHandler
@@ -25,7 +26,7 @@ from eedsim.optimizers.trading import with_room_to_trade
 from eedsim.pareto import Archive, Front, Population, unchecked
 from eedsim.problem import (
     Problem,
-    front_of_rows,
+    front_of_schedules,
     parts_of,
     posed,
     repair_shares_flows,
@@ -81,6 +82,7 @@ class Run:
         self._shares_flows = repair_shares_flows(self._posed)
         self._constraints = check_kind("constraints", optimizer.constraints, ConstraintHandler)
         self._last_audited: Population | None = None
+        self._with_flows: Schedules | None = None
         # Whether the problem's own `certify` would only repeat the evaluation of every point so far.
         self._all_audited = getattr(problem.certify, "__func__", None) is Problem.certify
         self._closest: tuple[float, Floats] | None = None  # the least violation so far, while nothing is feasible
@@ -215,8 +217,12 @@ class Run:
             self._bar.unit = unit
             self._bar.update(done - self._bar.n)
 
-    def _audited(self, population: Population) -> Population:
-        """Mark a generation that the problem's `evaluate` has judged, so that it needs no second audit."""
+    def _audited(self, population: Population, with_flows: Schedules | None = None) -> Population:
+        """Mark a generation that the problem's `evaluate` has judged, so that it needs no second audit.
+
+        If some schedules whose load flows are known turn out to be the whole front, its controls are read from those.
+        """
+        self._with_flows = with_flows
         self._last_audited = population
         return population
 
@@ -281,7 +287,11 @@ class Run:
             final = final.nondominated()
         if len(final) > 1 and not self._optimizer._points_are_chosen:
             final = final._take(without_rounding(final.objectives, self.problem.objective_names))
-        dispatch, controls = front_of_rows(self._posed, final.dispatch)
+        layout = parts_of(self._posed).layout
+        schedules = self._with_flows
+        if schedules is None or not np.array_equal(layout.join(schedules), final.dispatch):
+            schedules = layout.split(final.dispatch)
+        dispatch, controls = front_of_schedules(schedules)
         return Front(
             final.objectives,
             dispatch,

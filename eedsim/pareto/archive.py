@@ -2,7 +2,6 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Self
 
 import numpy as np
 
@@ -50,7 +49,7 @@ class Archive(Configured, ABC):
             rows = rows[keep]
         return pool._take(rows)
 
-    def _empty_copy(self) -> Self:
+    def _empty_copy(self) -> "Archive":
         return copy.deepcopy(self, {id(self._members): Archive._members})
 
 
@@ -74,3 +73,6 @@ class ParetoArchive(Archive):
         if size < table.shape[1]:  # too few for every objective's best point
             rows = np.sort(list(dict.fromkeys([*table.argmin(axis=0), *rows]))[:size])
         return rows
+
+    def _empty_copy(self) -> "Archive":
+        return ParetoArchive(self.size) if type(self) is ParetoArchive else super()._empty_copy()

@@ -9,6 +9,7 @@ from eedsim.problem.objectives import Objective, ObjectiveSet, primary_objective
 from eedsim.problem.parts import (
     adjusted,
     column_titles,
+    evaluation_of,
     front_of_rows,
     front_of_schedules,
     parts_of,
@@ -58,6 +59,7 @@ __all__ = [
     "column_titles",
     "curtailment_of",
     "dispatch_of",
+    "evaluation_of",
     "front_of_rows",
     "front_of_schedules",
     "horizon_of",

@@ -13,6 +13,7 @@ from eedsim._views import Columns, heading
 from eedsim.components import Controls, Horizon, Layout, OperatingRanges, Schedules, System, Units, carried
 from eedsim.errors import InputError
 from eedsim.grid import GridModel
+from eedsim.problem.evaluation import Evaluation
 from eedsim.problem.objectives import ObjectiveSet
 from eedsim.problem.problem import Problem
 from eedsim.problem.repair import Repair
@@ -44,6 +45,11 @@ def search_rows(
     """Return rows of a search, from such rows, from dispatches alone, or from a Choice, a Front or a Result."""
     layout = problem._system.layout
     return layout.join(layout.read(*carried(dispatch, controls), name))
+
+
+def evaluation_of(problem: Problem, schedules: Schedules) -> Evaluation:
+    """Return what `evaluate` does. The schedules keep its load flows, from which their controls can then be read."""
+    return problem._evaluation_of(schedules)
 
 
 def front_of_rows(problem: Problem, rows: Floats) -> tuple[Floats, dict[str, Floats]]:

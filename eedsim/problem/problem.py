@@ -216,7 +216,10 @@ class Problem:
             return self._compiled_evaluation(dispatch, system.grid.state(dispatch))
         if self._fast is not None and controls is None and is_batch(dispatch, system.layout.size):
             return self._fast.evaluate(dispatch)
-        schedules = system.layout.read(dispatch, controls)
+        return self._evaluation_of(system.layout.read(dispatch, controls))
+
+    def _evaluation_of(self, schedules: Schedules) -> Evaluation:
+        system = self._system
         if self._compiled and "reactive" not in schedules.stated:
             return self._compiled_evaluation(stacked(schedules.outputs), schedules.state)
         objectives = self._objectives.totals(schedules)

@@ -12,7 +12,7 @@ from eedsim.solvers.interior_point import STEADY, Answer, InteriorPoint, Iterate
 from eedsim.solvers.linear import FEW_EXCLUSIONS, Lead, LinearProgramme
 from eedsim.solvers.master import LinearMaster
 from eedsim.solvers.matrix_form import NEAR, LinearAnswer, Rows
-from eedsim.solvers.programme import BLOCK, Adjustable, Indices, Programme
+from eedsim.solvers.programme import BLOCK, Indices, Programme
 from eedsim.solvers.sifting import Sifting
 from eedsim.solvers.steps import with_steps
 
@@ -23,7 +23,6 @@ __all__ = [
     "ROUNDING",
     "STEADY",
     "TIE_BREAK",
-    "Adjustable",
     "Answer",
     "BatchInteriorPoint",
     "Bounds",

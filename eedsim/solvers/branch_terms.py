@@ -10,13 +10,12 @@ Each is added to its bus's balance. At a rated end (P² + Q²)/rating² is added
 import numpy as np
 from numpy.typing import NDArray
 
+from eedsim._kernels.terms import branch_pattern
 from eedsim._simd import kernel
 from eedsim._typing import Complexes, Floats
 
 Indices = NDArray[np.intc]
 
-# The Hessian's entries among (θ_from, θ_to, V_from, V_to), in the order in which the kernels make them.
-_PAIRS = np.array([[0, 1, 0, 0, 0, 1, 1, 2, 3, 2], [0, 1, 1, 2, 3, 2, 3, 2, 3, 3]])
 # Each power's own, along and across, among the real and imaginary parts of the admittances ff, ft, tf and tt.
 _PARTS = np.array([[0, 2, 3], [1, 3, 2], [6, 4, 5], [7, 5, 4]])
 _SIGNS = np.array([[1.0, 1, 1], [-1, -1, 1], [1, 1, -1], [-1, -1, -1]])
@@ -42,10 +41,7 @@ class BranchTerms:
         self.shape = np.ascontiguousarray(admittance, complex).view(float).take(_PARTS, 1) * _SIGNS
 
     def pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
-        used = self.rows >= 0
-        variables = self.variables.repeat(4 + 2 * used[:, 4], axis=0)
-        first, second = (self.variables.take(places, 1).ravel() for places in _PAIRS)
-        return self.rows[used].repeat(4), variables.ravel(), first, second
+        return branch_pattern(self.variables, self.rows)
 
     def bind(self, slope_at: Indices, curvature_at: Indices) -> None:
         self.slope_at = slope_at

@@ -11,14 +11,13 @@ Newton's step for them, with z and s eliminated and D = Σ z/gap, takes one symm
     (H + D_x)·dx + Jᵀ·dy = r_x                       r = Σ ±μ/gap − cost − (Jᵀy, −y)
           J·dx − dy/D_s  = s − c(x) + r_s/D_s        ds = (r_s + dy)/D_s,      dz = (μ − z·dgap)/gap − z.
 
-μ comes from Mehrotra's (1992) predictor and corrector. Where H curves the wrong way along the constraints, the factor
-has too many negative pivots, and a positive diagonal is added, as in Wächter and Biegler (2006). There is no
-line search: as in MATPOWER's MIPS, only the bounds shorten a step. A row that the programme has screened is left out
-while it is far from its bound, and returns once an iterate comes near.
+_kernels/barrier_parts/newton.pxi takes the steps. μ comes from Mehrotra's (1992) predictor and corrector. Where H
+curves the wrong way along the constraints, the factor has too many negative pivots, and a positive diagonal is added,
+as in Wächter and Biegler (2006). There is no line search: as in MATPOWER's MIPS, only the bounds shorten a step. A row
+that the programme has screened is left out while it is far from its bound, and returns once an iterate comes near.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,30 +28,12 @@ from eedsim.solvers.bounds import Bounds
 from eedsim.solvers.programme import Programme
 from eedsim.solvers.system import System
 
-_CENTRING = 1e-4, 0.9  # the least and the most of μ that a step keeps
-_STEADY_CENTRING = 0.3  # the same without a predictor
-_CENTRED = 1e3  # times μ: the error within which it falls then, so that no gap closes before the right ones are known
-_LAST_BARRIER = 0.01  # of the tolerance on gap·z; a smaller μ only costs the factor its digits
-_TO_BOUNDARY = 0.995, 0.9999  # the share of the way to a bound that a step may go, at first and at last
-_OVERSHOT_REACH = 0.9  # the same for a short step that overshoots, which says less about what will bind
-_FIRST_SHIFT = 1e-4  # of the Hessian's diagonal
-_GOLDEN = (5**0.5 - 1) / 2  # the fractions of its multiples are as unlike as can be
-_LARGEST_SHIFT = 1e12  # beyond it the Jacobian itself is at fault
-_REFINEMENTS = 2  # pivots are chosen in advance, so a linear solve may need refining
-_SOLVE_ACCURACY = 1e-10  # the relative residual at which it needs no more
-_TRUSTED = 0.1  # a predictor that gets less far may have been stopped by errors of the factor
-_FAILED_SOLVE = 1e-6  # the relative residual above which the factor has lost its digits, and needs damping
-_DAMPING = 1e-8, 1e-6  # the first and the most: more would slow the moves that only break ties
-_DAMPING_GROWTH = 10
 _USUAL_MULTIPLIER = 100.0  # larger ones loosen the dual tolerances in proportion, as in Ipopt
 _DIVERGED = 1e12  # a multiplier this large means that no finite ones exist, as when the rows cannot be met
 _WARM_PUSH = 0.1  # the most, as in Settings; otherwise √μ, at which gap and z are alike
 _ON_BOUND = 1.5  # times the push: a variable with a smaller gap was on its bound before it was pushed inside
 _PROMISING = 1e-5  # a residual below which the best iterate is kept, since rounding may spoil later ones
 _HELD = 1e12  # a diagonal entry from which a variable on its bound, or a slack row's multiplier, does not respond
-_SCREENED_BELOW = 1e-3  # μ; above it a single step may cross the whole range of a row
-_REFINED_BELOW = 1e-6  # μ; above it a step is only a rough guide in any case
-_ALWAYS_REFINED_BELOW = 5e-11  # μ; only the finest tolerances lead here, where the factor has few digits left
 
 
 @dataclass(frozen=True)
@@ -70,6 +51,7 @@ class Settings:
         patience: The iterations in which the residual must halve.
         overshoot: A step may be this many times as long as the nearest bound allows, and what it would carry beyond a
             bound stops short of it. So several limits can begin to bind in one step, at some risk from a poor start.
+        screening: μ below which far limits are left out. Above it a single step may cross the whole range of a row.
     """
 
     primal: float = 1e-8
@@ -83,6 +65,7 @@ class Settings:
     iterations: int = 200
     patience: int = 40
     overshoot: float = 1.0
+    screening: float = 1e-3
 
 
 STEADY = Settings(predictor=False, barrier=10.0, iterations=300)  # for where the usual settings fail
@@ -145,7 +128,6 @@ class InteriorPoint:
         self.system = System(programme)
         self._size = programme.size
         self.iterations = 0
-        self._shift = self._damping = 0.0
         screened = programme.size + programme.screened()
         self._state = kernel("barrier").Barrier(programme.size, self.system.total, screened, programme.anchors())
 
@@ -158,7 +140,7 @@ class InteriorPoint:
         """
         size = self._size
         system = self.system
-        self._shift = self._damping = 0.0
+        # Each kind of start leaves the system evaluated at its variables.
         if not isinstance(start, Iterate):
             now = self._cold(cost, bounds, start, settings)
         elif guess is not None and settings.recentre:
@@ -167,6 +149,7 @@ class InteriorPoint:
             now = self._warm(bounds, start, guess)
         state = self._state
         state.load(cost, now)
+        steps = kernel("barrier").NewtonSteps(state, system, settings)
 
         def here() -> Iterate:
             return Iterate(bounds, *state.iterate())
@@ -176,7 +159,6 @@ class InteriorPoint:
         progress = 0
         nearest: Answer | None = None
         for iteration in range(settings.iterations + 1):
-            system.evaluate(state.x)
             primal, dual, product, barrier, largest = state.errors(system.values, system.transposed_times(state.y))
             scale = max(largest / _USUAL_MULTIPLIER, 1)
             dual = dual / scale
@@ -192,10 +174,12 @@ class InteriorPoint:
             residual = max(primal, dual, product)
             if residual < _PROMISING and excess > 1 and (nearest is None or residual < nearest.residual):
                 nearest = Answer(here(), system.values.copy(), residual, False, restart)
-            if excess <= 1 or iteration in (settings.iterations, progress + settings.patience) or not self._factorise():
+            if excess <= 1 or iteration in (settings.iterations, progress + settings.patience):
                 break
-            self._step(barrier, max(primal, dual), settings, stalled=progress < iteration or not iteration)
+            if not steps.take(max(primal, dual), stalled=progress < iteration or not iteration):
+                break
             self.iterations += 1
+            system.evaluate(state.x)
         if excess > 1 and nearest is not None:
             return nearest
         return Answer(here(), system.values.copy(), residual, excess <= 1, restart)
@@ -227,14 +211,6 @@ class InteriorPoint:
         response[free] = splu(matrix).solve(np.append(-slope, np.zeros(len(now.y)))[free])
         return response[:size], response[size:] + chosen
 
-    @cached_property
-    def _uneven(self) -> Floats:
-        """Each variable's share of a shift, from 1 to 2.
-
-        With equal shares, identical parts such as parallel transformers would move alike, and end on a saddle.
-        """
-        return 1 + np.arange(self._size) * _GOLDEN % 1
-
     def _cold(self, cost: Floats, bounds: Bounds, x: Floats, settings: Settings) -> Iterate:
         size = self._size
         values = self.system.values
@@ -251,12 +227,14 @@ class InteriorPoint:
         w = bounds.inside(np.concatenate([x, system.values]), settings.push)
         gap = bounds.gaps(w)
         gradient = cost + np.concatenate([system.transposed_times(y), -y])
+        system.evaluate(w[: self._size])
         pressure = np.maximum([gradient, -gradient], 0) * (gap <= _ON_BOUND * settings.push)
         return Iterate(bounds, w, y, settings.barrier / gap + pressure, gap, settings.barrier)
 
     def _warm(self, bounds: Bounds, known: Iterate, guess: Floats | None) -> Iterate:
         """Return a known iterate with whatever has new bounds set well inside them, and multipliers to match its μ."""
         if bounds is known.bounds:
+            self.system.evaluate(known.w[: self._size])
             return known
         moved = bounds.differ_from(known.bounds)
         x = known.w[: self._size]
@@ -269,66 +247,8 @@ class InteriorPoint:
         own = Bounds(bounds.lower[new], bounds.upper[new])
         w, z, gap = known.w.copy(), known.z.copy(), known.gap.copy()
         w[new] = own.inside(wanted[new], min(known.barrier**0.5, _WARM_PUSH))
+        if np.count_nonzero(w[: self._size] != x):
+            self.system.evaluate(w[: self._size])
         gap[:, new] = gaps = own.gaps(w[new])
         z[:, new] = np.maximum(z[:, new], known.barrier / gaps) * (gaps < np.inf)
         return Iterate(bounds, w, known.y, z, gap, known.barrier)
-
-    def _factorise(self) -> bool:
-        """Factorise the Newton matrix. Return False if no shift of the Hessian gives it the inertia of a minimum."""
-        system = self.system
-        shift = 0.0
-        y = self._state.y
-        system.add_curvature(y)
-        self._state.add_diagonal(system.matrix)
-        if self._damping:
-            self._damp(self._damping)
-        while system.factor.factorise(system.matrix) != len(y):
-            if shift > _LARGEST_SHIFT:
-                return False
-            # The last shift that was needed is a good guess; without one, search faster.
-            more = shift * (8 if self._shift else 30) if shift else self._shift / 3 or _FIRST_SHIFT
-            system.matrix[: self._size] += (more - shift) * self._uneven
-            shift = more
-        self._shift = shift or self._shift
-        return True
-
-    def _step(self, barrier: float, error: float, settings: Settings, *, stalled: bool) -> None:
-        state = self._state
-        while self._solve_newton(barrier, error, settings, stalled) > _FAILED_SOLVE and self._damping < _DAMPING[1]:
-            more = max(_DAMPING[0], _DAMPING_GROWTH * self._damping)
-            self._damp(more - self._damping)
-            self._damping = more
-            self.system.factor.factorise(self.system.matrix)
-        reach = min(max(1 - barrier, _TO_BOUNDARY[0]), _TO_BOUNDARY[1])
-        primal, dual, _ = state.direction(reach)
-        primal_reach = dual_reach = reach
-        if settings.overshoot > 1 and min(primal, dual) < 1:
-            primal_reach = min(max(primal, _OVERSHOT_REACH), reach)
-            dual_reach = min(max(dual, _OVERSHOT_REACH), reach)
-        state.advance(min(settings.overshoot * primal, 1), min(settings.overshoot * dual, 1), primal_reach, dual_reach)
-        if settings.predictor and barrier < _SCREENED_BELOW:
-            state.screen()
-
-    def _solve_newton(self, barrier: float, error: float, settings: Settings, stalled: bool) -> float:
-        """Choose μ and solve for the step toward it. Return the solve's relative residual, or 0 if it is not measured.
-
-        It is measured and refined near the end, unless the last step and the predictor both did well.
-        """
-        factor = self.system.factor
-        state = self._state
-        share = _STEADY_CENTRING if error <= _CENTRED * barrier else 1.0
-        trust = 0.0
-        if settings.predictor and barrier:
-            state.right_side(0, 0)
-            factor.solve(state.given, state.solved)
-            primal, dual, predicted = state.direction(1)
-            share = min(max((predicted / barrier) ** 3, _CENTRING[0]), _CENTRING[1])
-            trust = (primal * dual) ** 0.5  # the further the predictor got, the better its second-order term
-        state.right_side(max(share * barrier, _LAST_BARRIER * settings.complementarity), trust)
-        refined = barrier < (_REFINED_BELOW if stalled or trust < _TRUSTED else _ALWAYS_REFINED_BELOW)
-        return factor.solve(state.given, state.solved, _SOLVE_ACCURACY, _REFINEMENTS * refined)
-
-    def _damp(self, amount: float) -> None:
-        """Move both diagonals away from 0. That shortens steps along flat directions, and changes no solution."""
-        self.system.matrix[: self._size] += amount
-        self.system.matrix[self._size : self.system.total] -= amount

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eedsim._kernels.terms import Adjustable
 from eedsim._typing import Floats, Integers
 from eedsim.solvers.columns import Columns
-from eedsim.solvers.programme import Adjustable, Indices, Programme
+from eedsim.solvers.programme import Indices, Programme
 
 COST_SCALE = 1e3  # lifts a tie-break well above HiGHS's tolerance on reduced costs
 FEASIBLE = 1e-9  # p.u., well inside the audit's tolerances

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eedsim._kernels.terms import CurveTerms, ProductTerms, Quadratics, flat_copies
+from eedsim._kernels.terms import Adjustable, CurveTerms, ProductTerms, Quadratics, flat_copies
 from eedsim._typing import Complexes, Floats
 from eedsim.solvers.branch_terms import BranchTerms
 
@@ -35,31 +35,6 @@ class Terms(Protocol):
         """Add the second derivatives at the last x, each times its row's weight."""
 
 
-class Adjustable:
-    """Terms coefficient·x[variable] in some rows, whose coefficients may change between solves."""
-
-    def __init__(self, rows: Indices, variable: int) -> None:
-        self.rows = rows
-        self.variable = variable
-        self.coefficients = np.zeros(len(rows))
-
-    def pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
-        return self.rows, 0 * self.rows + self.variable, self.rows[:0], self.rows[:0]
-
-    def bind(self, slope_at: Indices, curvature_at: Indices) -> None:
-        self._places = list(zip(self.rows.tolist(), slope_at.tolist(), strict=True))
-
-    def add_values(self, x: Floats, values: Floats, matrix: Floats) -> None:
-        # There are only a few rows, for which a loop is several times as quick as NumPy's indexing.
-        value = x.item(self.variable)
-        for (row, slope_at), coefficient in zip(self._places, self.coefficients.tolist(), strict=True):
-            values[row] += coefficient * value
-            matrix[slope_at] = coefficient
-
-    def add_curvature(self, weights: Floats, matrix: Floats) -> None:
-        """Add nothing, since the terms are linear."""
-
-
 class Programme:
     """Variables and rows. Methods take arrays of any shapes that broadcast, and return indices in that shape.
 
@@ -79,18 +54,21 @@ class Programme:
         self, lower: ArrayLike, upper: ArrayLike, start: ArrayLike = 0.0, *, integer: bool = False
     ) -> Indices:
         """Add variables with a value to start from, and return their indices."""
-        shape = self._add("variables", lower, upper, start, integer)
+        shape = self._add("variables", lower, upper, start)
         self._shapes.append(shape)
         first = self.size
         self.size = self.size + math.prod(shape)
-        return np.arange(first, self.size, dtype=np.intc).reshape(shape)
+        variables = np.arange(first, self.size, dtype=np.intc).reshape(shape)
+        if integer:
+            self._add("integers", variables)
+        return variables
 
     def widen(self, variables: Indices, lower: float, upper: float) -> None:
         """Let these variables reach these bounds, where their own are narrower."""
-        least, most, *rest = (column.astype(np.float64) for column in self._joined("variables", 4))
+        least, most, start = (column.astype(np.float64) for column in self._joined("variables", 3))
         least[variables] = np.minimum(least[variables], lower)
         most[variables] = np.maximum(most[variables], upper)
-        self._parts["variables"] = [(least, most, *rest)]
+        self._parts["variables"] = [(least, most, start)]
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike) -> Indices:
         shape = self._add("rows", lower, upper)
@@ -175,7 +153,7 @@ class Programme:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Return new arrays of the lower and the upper bounds: of the variables, and then of the rows."""
-        variables = self._joined("variables", 4)
+        variables = self._joined("variables", 3)
         rows = self._joined("rows", 2)
         lower = np.concatenate([variables[0], rows[0]], dtype=np.float64)
         upper = np.concatenate([variables[1], rows[1]], dtype=np.float64)
@@ -186,10 +164,12 @@ class Programme:
         return np.concatenate([np.arange(shape[0]).repeat(math.prod(shape[1:])) for shape in self._shapes])
 
     def start(self) -> Floats:
-        return self._joined("variables", 4)[2].astype(np.float64)
+        return self._joined("variables", 3)[2].astype(np.float64)
 
     def integer(self) -> NDArray[np.bool_]:
-        return self._joined("variables", 4)[3].astype(bool)
+        flags = np.zeros(self.size, bool)
+        flags[self._joined("integers", 1)[0].astype(np.intp)] = True
+        return flags
 
     def anchors(self) -> Indices:
         return self._joined("anchors", 1)[0].astype(np.intc)
@@ -218,7 +198,7 @@ class Programme:
         while parts:
             self._parts["linear"] = [parts.pop()]
             matrix += self.matrix()
-        del self._parts["linear"]
+        self._parts.pop("linear", None)
         return matrix
 
     def tangent(self, x: Floats) -> "Programme":
@@ -249,7 +229,8 @@ class Programme:
         return shape
 
     def _joined(self, kind: str, columns: int) -> tuple[NDArray[Any], ...]:
-        parts = self._parts.setdefault(kind, [(np.empty(0),) * columns])
+        if not (parts := self._parts.get(kind)):
+            return (np.empty(0),) * columns
         if len(parts) > 1:
             parts[:] = [tuple(map(np.concatenate, zip(*parts, strict=True)))]
         return parts[0]

@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from eedsim._kernels._arrays cimport floats_in, floats_of
+from eedsim._kernels._arrays cimport any_floats, floats_in, floats_of
 from eedsim._kernels.lanes cimport LANES, lane, lanes, lanes_all, lanes_keep, lanes_max
 
 cnp.import_array()
@@ -41,6 +41,10 @@ cdef enum:
     DZ = 12
     COST = 14
     IS_ROW, MOVES, SCREENED, EVALUATED, GRADIENT, SHORTFALL, DIAGONAL, GIVE, GIVEN, SOLVED, DW, ARRAYS
+
+cdef struct Lengths:
+    double primal, dual  # up to 1
+    double mean  # of gap·z after such steps
 
 
 cdef inline double largest(lanes values) noexcept:
@@ -75,7 +79,6 @@ cdef class Barrier:
 
     Attributes:
         x, y: The variables and the rows' multipliers, which change in place.
-        given, solved: The right side of the Newton system, and where its solution is expected.
     """
 
     cdef Py_ssize_t size, total, registers
@@ -86,7 +89,8 @@ cdef class Barrier:
     cdef Py_ssize_t busy_count
     cdef object store
     cdef lanes* arrays[<int>ARRAYS]
-    cdef readonly object x, y, given, solved
+    cdef readonly object x, y
+    cdef object given, solved  # the right side of the Newton system, and where its solution is expected
 
     def __cinit__(self, Py_ssize_t size, Py_ssize_t total, screened, anchors):
         self.size = size
@@ -154,7 +158,7 @@ cdef class Barrier:
         copy = self.store[:LIMIT, :self.total].copy()
         return copy[W], copy[Y, self.size:], copy[Z:GAP], copy[GAP:], self.mean
 
-    def screen(self):
+    cdef void screen(self) noexcept:
         """Take out the bounds that are far away, unless they have returned in this solve."""
         cdef lanes** a = self.arrays
         cdef Py_ssize_t i
@@ -220,7 +224,7 @@ cdef class Barrier:
         self.mean = summed(products) / self.bounds + 0 * summed(check)
         return largest(primal), largest(dual), largest(most_product), self.mean, largest(most_y)
 
-    def add_diagonal(self, matrix):
+    cpdef add_diagonal(self, matrix):
         """Add D_x to the variables' diagonal, and −1/D_s to the rows'."""
         cdef lanes** a = self.arrays
         cdef Py_ssize_t i
@@ -243,7 +247,7 @@ cdef class Barrier:
         for i in range(self.anchors.shape[0]):
             diagonal[self.anchors[i]] += 1
 
-    def right_side(self, double barrier, double trust):
+    cdef void right_side(self, double barrier, double trust) noexcept:
         """Set `given` for the step toward gap·z = barrier − trust·dgap·dz, with the last direction's dgap and dz."""
         cdef lanes** a = self.arrays
         cdef Py_ssize_t k, i
@@ -260,12 +264,8 @@ cdef class Barrier:
             a[GIVEN][i] = a[SHORTFALL][i] + force
             a[DW][i] = force * a[IS_ROW][i]  # the part that does not depend on dy
 
-    def direction(self, double reach):
-        """Complete the direction from `solved`.
-
-        Returns:
-            The longest primal and dual steps, up to 1, that use `reach` of the room; and the mean of gap·z after them.
-        """
+    cdef Lengths direction(self, double reach) noexcept:
+        """Complete the direction from `solved`, and return the longest steps along it that use `reach` of the room."""
         cdef lanes** a = self.arrays
         cdef Py_ssize_t k, i
         cdef int side
@@ -287,9 +287,11 @@ cdef class Barrier:
                 by_dual += gap * dz
                 by_both += dgap * dz
         cdef double primal = reach / largest(closing), dual = reach / largest(falling)
-        return primal, dual, summed(products + primal * by_primal + dual * (by_dual + primal * by_both)) / self.bounds
+        products += primal * by_primal
+        products += dual * (by_dual + primal * by_both)
+        return Lengths(primal, dual, summed(products) / self.bounds)
 
-    def advance(self, double primal, double dual, double primal_reach, double dual_reach):
+    cdef void advance(self, double primal, double dual, double primal_reach, double dual_reach) noexcept:
         """Take steps of these lengths, but hold each gap and each multiplier to losing its `reach` at most."""
         cdef lanes** a = self.arrays
         cdef Py_ssize_t k, i

@@ -1,10 +1,14 @@
 # The terms of eedsim.solvers.branch_terms, which gives their form. Each lane holds one branch.
 
 cimport cython
+cimport numpy as cnp
 
 import numpy as np
 
+from eedsim._kernels._arrays cimport any_floats
 from eedsim._kernels.lanes cimport LANES, lane, lanes, lanes_all, set_lane
+
+cnp.import_array()
 
 cdef extern from "lane_math.h" nogil:
     void lanes_sincos(lanes angle, lanes* sine, lanes* cosine)
@@ -80,11 +84,14 @@ cdef class Branches:
                 for part in range(3):
                     set_lane(&self.groups[k // LANES].shape[which][part], k % LANES, shape[k, which, part])
 
-    def add_values(self, const double[::1] x not None, double[::1] values not None, double[::1] matrix not None):
+    def add_values(self, point, rows_values, entries):
+        cdef const double* x = any_floats(point)
+        cdef double* values = any_floats(rows_values)
+        cdef double* matrix = any_floats(entries)
         if self.count:
             with nogil:
-                self.move_to(&x[0])
-                self.add_powers(&values[0], &matrix[0])
+                self.move_to(x)
+                self.add_powers(values, matrix)
 
     cdef void move_to(self, const double* x) noexcept nogil:
         cdef const int* own = &self.variables[0, 0]
@@ -124,10 +131,12 @@ cdef class Branches:
             at += 1
             left -= LANES
 
-    def add_curvature(self, const double[::1] weights not None, double[::1] matrix not None):
+    def add_curvature(self, rows_weights, entries):
+        cdef const double* weights = any_floats(rows_weights)
+        cdef double* matrix = any_floats(entries)
         if self.count:
             with nogil:
-                self.add_second_derivatives(&weights[0], &matrix[0])
+                self.add_second_derivatives(weights, matrix)
 
     cdef void add_second_derivatives(self, const double* weights, double* matrix) noexcept nogil:
         cdef const int* rows = &self.rows[0, 0]

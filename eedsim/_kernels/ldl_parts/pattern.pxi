@@ -82,14 +82,30 @@ cdef class Pattern:
         """Which blocks are joined, by an entry or by eliminating a scalar."""
         cdef Py_ssize_t count = 0, entry, scalar, a, b
         cdef int[:, ::1] edges = np.empty((2, self.one.shape[0] + self.count_pairs()), np.intc)
+        cdef int one, other
+        cdef int[::1] joined = np.full(self.blocks + 1, -1, np.intc)
         for entry in range(self.one.shape[0]):
             if self.slot[self.one[entry]] >= 0 and self.slot[self.other[entry]] >= 0:
-                count = add_edge(edges, count, self.slot[self.one[entry]], self.slot[self.other[entry]])
+                count = add_edge(edges, count, &joined[0], self.slot[self.one[entry]], self.slot[self.other[entry]])
         for scalar in range(self.scalars.shape[0]):
+            if self.is_like_last(scalar):
+                continue
             for a in range(self.scalar_start[scalar], self.scalar_start[scalar + 1]):
                 for b in range(self.scalar_start[scalar], a):
-                    count = add_edge(edges, count, self.slot[self.neighbour[a]], self.slot[self.neighbour[b]])
+                    one, other = self.slot[self.neighbour[a]], self.slot[self.neighbour[b]]
+                    count = add_edge(edges, count, &joined[0], one, other)
         return np.asarray(edges)[0, :count], np.asarray(edges)[1, :count]
+
+    @cython.final
+    cdef inline bint is_like_last(self, Py_ssize_t scalar) noexcept:
+        """Return whether a scalar has the neighbours of the one before, as the limits at a branch's two ends do."""
+        cdef int entry, first = self.scalar_start[scalar], length = self.scalar_start[scalar + 1] - first
+        if not scalar or first - self.scalar_start[scalar - 1] != length:
+            return False
+        for entry in range(first, first + length):
+            if self.neighbour[entry] != self.neighbour[entry - length]:
+                return False
+        return True
 
     cdef Py_ssize_t count_pairs(self) noexcept:
         cdef Py_ssize_t scalar, length, total = 0
@@ -100,7 +116,7 @@ cdef class Pattern:
 
     cdef int find_targets(self) except -1:
         """Where in the store each entry of the blocks goes, and each product that eliminating a scalar makes."""
-        cdef Py_ssize_t entry, scalar, a, b, count = self.members.shape[0]
+        cdef Py_ssize_t entry, scalar, a, b, last, count = self.members.shape[0]
         cdef Py_ssize_t stored = count + self.one.shape[0] - self.neighbour.shape[0]
         cdef int one, other
         self.source, self.target = np.empty(stored, np.intc), np.empty(stored, np.intp)
@@ -113,8 +129,13 @@ cdef class Pattern:
             if min(one, other) >= 0:
                 self.source[count], self.target[count] = self.size + entry, self.locate(one, other)
                 count += 1
-        count = 0
+        count = last = 0
         for scalar in range(self.scalars.shape[0]):
+            if self.is_like_last(scalar):
+                memcpy(&self.pair_target[count], &self.pair_target[last], (count - last) * sizeof(Py_ssize_t))
+                last, count = count, 2 * count - last
+                continue
+            last = count
             for a in range(self.scalar_start[scalar], self.scalar_start[scalar + 1]):
                 for b in range(self.scalar_start[scalar], a + 1):
                     self.pair_target[count] = self.locate(self.neighbour[a], self.neighbour[b])
@@ -145,10 +166,12 @@ cdef class Pattern:
         return AREA * (low + block + 1) + SIDE * (column % SIDE) + row % SIDE
 
 
-cdef inline Py_ssize_t add_edge(int[:, ::1] edges, Py_ssize_t count, int one, int other) noexcept:
-    """Of the blocks of two slots, unless it is a loop or the one just added."""
-    one, other = max(one, other) // SIDE, min(one, other) // SIDE
-    if one == other or (count and edges[0, count - 1] == one and edges[1, count - 1] == other):
-        return count
+cdef inline Py_ssize_t add_edge(
+    int[:, ::1] edges, Py_ssize_t count, int* joined, unsigned int one, unsigned int other
+) noexcept:
+    """Add the edge between two slots' blocks. `joined` has each block's last partner, which spares most repeats."""
+    one, other = one // SIDE, other // SIDE
+    cdef bint is_new = (one != other) & (joined[other] != <int>one) & (joined[one] != <int>other)
+    joined[other] = one
     edges[0, count], edges[1, count] = one, other
-    return count + 1
+    return count + is_new

@@ -70,18 +70,16 @@ class AcNetwork(Measured):
         """Tell a formulation that has named its voltages and reactive outputs how to read the set-points."""
         voltage = f.named["voltage"][:, self._solver.regulated]
         reactive = f.named["reactive"][:, self._solver.injecting]
-        f.readers["setpoints"] = lambda x: np.concatenate([x.take(voltage), x.take(reactive) * f.base], axis=1)
+        variables = np.concatenate([voltage, reactive], axis=1)
+        scale = np.where(np.arange(variables.shape[1]) < voltage.shape[1], 1, f.base)
+        f.readers["setpoints"] = lambda x: x.take(variables) * scale
 
     def default(self, control: Control, schedules: Schedules) -> NDArray[Any]:
         """Set-points are the file's. Voltages and reactive outputs come from the load flow, which must converge."""
         if control.name == "setpoints":
             return np.tile(self._on_file, (*schedules.outputs.shape[:2], 1))
-        schedules.remember(
-            {
-                name: values.reshape(schedules.outputs.shape)
-                for name, values in voltages_and_reactive(schedules.system.grid, schedules.scenarios()).items()
-            }
-        )
+        found = voltages_and_reactive(schedules)
+        schedules.remember({name: values.reshape(schedules.outputs.shape) for name, values in found.items()})
         return schedules[control.name]
 
     def read(self, schedules: Schedules) -> None:

@@ -3,27 +3,30 @@
 import numpy as np
 
 from eedsim._typing import Complexes, Flags, Floats
-from eedsim.components.schedules import Scenarios, Schedules
+from eedsim.components.schedules import Schedules
 from eedsim.errors import InfeasibleError
 from eedsim.grid import BALANCE_TOLERANCE, GridModel, Topology
 from eedsim.model import PV, SLACK, Case
 
 
-def voltages_and_reactive(grid: GridModel, scenarios: Scenarios) -> dict[str, Floats]:
-    """Return each unit's "voltage" and "reactive" power, shape (rows, units). The rows must have load flows."""
-    *_, setpoints, idle = scenarios
-    voltage, reactive, _ = _solved(grid, *scenarios)
+def voltages_and_reactive(schedules: Schedules) -> dict[str, Floats]:
+    """Return each unit's "voltage" and "reactive" power under free set-points, with rows as in `Schedules.state`."""
+    grid = schedules.system.grid
+    dispatch, *_, setpoints, idle = scenarios = schedules.scenarios()
+    state = schedules.state if grid.outages is None else grid.with_bus_limits().state(*scenarios)  # screens no outage
     assert grid.flow_solver is not None
+    assert state.voltage is not None
+    assert state.reactive is not None
     topology = grid.flow_solver.topology
     regulated = grid.flow_solver.regulated
-    magnitude = abs(voltage)
+    magnitude = state.voltage.copy()
     if setpoints is not None:  # to the bit, so that they give this same load flow again
         held = True if idle is None else topology.held(idle)[:, regulated]
         magnitude[:, regulated] = np.where(held, setpoints[:, : len(regulated)], magnitude[:, regulated])
     on_file = topology.network.generators.voltage
     return {
         "voltage": np.where(topology.live[topology.unit_bus], magnitude[:, topology.unit_bus], on_file),
-        "reactive": reactive,
+        "reactive": reactive_by_unit(grid, dispatch, setpoints, idle, state.reactive),
     }
 
 
@@ -37,7 +40,12 @@ def solved_case(schedules: Schedules) -> Case:
     case = grid.case
     network = topology.network
     live = topology.live
-    voltage, reactive, slack_p = (part[0] for part in _solved(grid, dispatch, None, None, setpoints, None))
+    flows = grid.flows(dispatch, setpoints=setpoints, voltage=True, reactive=True)
+    assert flows.voltage is not None
+    assert flows.reactive is not None
+    voltage = flows.voltage.view(np.complex128)[0]
+    reactive = reactive_by_unit(grid, dispatch, setpoints, None, flows.reactive)[0]
+    slack_p = flows.slack_p[0]
     if np.isnan(slack_p).any():
         raise InfeasibleError("the load flow does not converge at this dispatch", dispatch[0])
     if stated is not None:
@@ -59,22 +67,6 @@ def solved_case(schedules: Schedules) -> Case:
     if grid.devices is not None and (settings := schedules.settings) is not None:
         network = grid.devices.applied(network, settings[0])
     return case.replace(network=network, demand=case.demand)
-
-
-def _solved(
-    grid: GridModel,
-    dispatch: Floats,
-    load_p: Floats | None,
-    load_q: Floats | None,
-    setpoints: Floats | None,
-    idle: Flags | None,
-) -> tuple[Complexes, Floats, Floats]:
-    """Return the buses' voltages, the units' MVAr and the slack units' MW."""
-    flows = grid.flows(dispatch, load_p, load_q, setpoints, idle, voltage=True, reactive=True)
-    assert flows.voltage is not None
-    assert flows.reactive is not None
-    reactive = reactive_by_unit(grid, dispatch, setpoints, idle, flows.reactive)
-    return flows.voltage.view(np.complex128), reactive, flows.slack_p
 
 
 def reactive_by_unit(

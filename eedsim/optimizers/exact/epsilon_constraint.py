@@ -122,7 +122,8 @@ class EpsilonConstraint(ExactMethod):
             point = solution.audit or curves.problem.evaluate(solution.row)
             doubtful += not solution.converged or point.violation[0] > 0
             run._caveat = _caveat(doubtful)  # now, since a budget or a callback may end the run here
-            yield run._audited(unchecked(point.objectives, solution.row[np.newaxis].copy(), point.violation, details))
+            population = unchecked(point.objectives, solution.row[np.newaxis].copy(), point.violation, details)
+            yield run._audited(population, solver.last_audited)
             if solver.interruption is not None:
                 raise solver.interruption
         if doubtful:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eedsim._typing import Floats, Integers
-from eedsim.components import Covers
+from eedsim.components import Covers, Schedules
 from eedsim.errors import InfeasibleError
 from eedsim.formulation import SupplyCurves
 from eedsim.problem import Evaluation
@@ -72,11 +72,13 @@ class LocalSolver(ABC):
         proves_infeasibility: Whether a solve that ends without a feasible point shows quickly that there is none.
         chooses_directions: Whether it chooses which way stores and links work, to within a gap that it proves.
         interruption: The Ctrl-C that ended the last solve with its best so far, which the caller must raise.
+        last_audited: Under free set-points, the last point that it audited alone, with its load flows.
         prefers_weights: Whether a goal without caps is so much quicker that a front should do without even spacing.
     """
 
     proves_infeasibility = prefers_weights = chooses_directions = False
     interruption: KeyboardInterrupt | None = None
+    last_audited: Schedules | None = None
 
     def __init__(self, curves: SupplyCurves, effort: Effort | None = None) -> None:
         self.curves = curves

@@ -13,7 +13,7 @@ from eedsim.formulation import FullSpace, SupplyCurves
 from eedsim.optimizers.exact.diagnosis import Diagnosis
 from eedsim.optimizers.exact.local import NEARBY, Effort, Linearised, Optimum, Refiner
 from eedsim.optimizers.exact.retreat import feasible_on_the_way
-from eedsim.problem import Evaluation
+from eedsim.problem import Evaluation, evaluation_of
 from eedsim.solvers import (
     STEADY,
     TIE_BREAK,
@@ -34,6 +34,8 @@ _PATIENT = Settings(patience=150)
 _CREEPING = replace(STEADY, patience=1000, iterations=2000)
 _FROM_NEIGHBOUR = Settings(iterations=60)  # beyond that a cold start is the quicker
 _FROM_LOAD_FLOW = Settings(barrier=0.03, push=0.1)  # at fixed set-points its voltages are nearly those of the answer
+# Under free set-points this saves an eighth of the steps. Where it fails, as it seldom does, the usual ones follow.
+_BOLD = Settings(barrier=0.5, overshoot=2, screening=1e-2, patience=20)
 _ALONG_FRONT = replace(_FROM_NEIGHBOUR, overshoot=2, patience=20)  # other starts follow if it fails
 _FROM_CANDIDATE = replace(_FROM_NEIGHBOUR, recentre=True, barrier=1e-4, push=3e-3)  # to stay in its valley
 _POLISHING = Settings(primal=1e-12, iterations=3)  # the audit adds up all buses' errors at the slack
@@ -220,6 +222,8 @@ class SparseSolver(Refiner):
         grid = self.curves.parts.grid
         if self._outputs_only and grid.outages is None and (solved := self._space.started_at_load_flow()) is not None:
             yield solved, _FROM_LOAD_FLOW
+        if grid.free and grid.outages is None and grid.devices is None and self.curves.convex:
+            yield self._space.start, _BOLD
         yield self._space.start, _PATIENT if "collapse" in grid.limits else _USUAL
         unproven = grid.outages is not None and self._on is None and not self._known_feasible
         if unproven and self._diagnosed().insecure:  # the usual cause, and each further start is dear
@@ -334,7 +338,13 @@ class SparseSolver(Refiner):
         return answer, audit
 
     def _audit(self, answer: Answer) -> Evaluation | None:
-        return self.curves.problem.evaluate(self._space.row(answer.x)) if answer.residual < _WORTH_AUDITING else None
+        if not answer.residual < _WORTH_AUDITING:
+            return None
+        row = self._space.row(answer.x)
+        if not self.curves.parts.grid.free:
+            return self.curves.problem.evaluate(row)
+        self.last_audited = self.curves.parts.layout.split(row[np.newaxis])
+        return evaluation_of(self.curves.problem, self.last_audited)
 
     def _diagnosed(self) -> Diagnosis:
         self._diagnosis = self._diagnosis or Diagnosis(self.curves)

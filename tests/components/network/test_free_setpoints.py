@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,8 +14,8 @@ from makers.reading import noticed
 from reference import table
 
 import eedsim as eed
+from eedsim._simd import kernel
 from eedsim.problem import parts_of, repaired_and_evaluated, search_rows
-from eedsim.solvers import InteriorPoint
 
 # From BASELINE.md of PGLib-OPF v23.07, which gives five digits.
 BASELINE = {
@@ -191,7 +192,8 @@ def test_a_load_beyond_any_load_flow_is_named():
 
 
 def test_a_failure_is_not_called_infeasible(monkeypatch):
-    monkeypatch.setattr(InteriorPoint, "_factorise", lambda *arguments: False)
+    failing = SimpleNamespace(take=lambda error, stalled: False)
+    monkeypatch.setattr(kernel("barrier"), "NewtonSteps", lambda *arguments: failing)
     with pytest.raises(eed.ConvergenceError, match=r"the solver failed.*could not tell"):
         solved(pglib_case("case14_ieee"))
 
