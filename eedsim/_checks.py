@@ -8,7 +8,7 @@ import os
 import re
 import reprlib
 import secrets
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -88,6 +88,13 @@ def check_flag(name: str, value: object) -> bool:
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise InputError(f"{name} is {reprlib.repr(value)}; allowed: True or False")
+
+
+def refuse_numbers_by_name(name: str, given: Any, advice: str) -> None:
+    """Refuse a mapping or a labelled pandas Series of numbers where only names are read, which would drop them."""
+    is_by_name = isinstance(given, Mapping) or (hasattr(given, "iloc") and given.index.dtype.kind not in "iu")
+    if is_by_name and any(isinstance(value, numbers.Number | np.bool_) for _, value in given.items()):
+        raise InputError(f"{name} gives a number for a name, but takes only a list of names. {advice}")
 
 
 def check_floats(name: str, value: ArrayLike) -> Floats:

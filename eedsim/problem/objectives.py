@@ -9,7 +9,7 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_choice, check_flag, check_floats, check_number, require_type
+from eedsim._checks import check_choice, check_flag, check_floats, check_number, refuse_numbers_by_name, require_type
 from eedsim._kernels.products import row_sums
 from eedsim._typing import Floats
 from eedsim.components import Component, CurveSet, OwnFunction, Schedules, rates_of, stacked
@@ -19,6 +19,10 @@ from eedsim.model import Case
 
 _NETWORK_UNITS = {"loss": "MW", "security": ""}
 _INDEX_UNITS = {"voltage_deviation": "p.u.", "l_index": ""}  # a curve with such a name comes first
+_FOR_WEIGHTS = (
+    "For a weighted optimum, run GA(weights=...) on the problem, or solve it with objectives='cost' and "
+    "prices={'emission': ...}; Topsis(weights=...) chooses a point of the front"
+)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ class ObjectiveSet:
         curves = case.fleet.curves
         if objectives is None and not curves:
             raise InputError(f"case {case.name!r} has no cost or emission curve: add a unit table with units=")
+        refuse_numbers_by_name("objectives", objectives, _FOR_WEIGHTS)
         if isinstance(objectives, str | Objective) or not isinstance(objectives, Iterable | None):
             objectives = [objectives]
         units = {name: curve.unit for name, curve in curves.items()} | _NETWORK_UNITS

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from judges.peers import matpower_case, pypower_loading, run_pypower, to_ppc
 from makers.networks import awkward_case
@@ -210,3 +211,23 @@ def test_bad_dispatches_are_named():
             method(np.ones((6, 2)))
     with pytest.raises(eed.InputError, match=r"dispatch\[2\] is nan"):
         problem.check([1, 2, np.nan, 4, 5, 6])
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+@pytest.mark.parametrize(
+    ("keyword", "given", "advice"),
+    [
+        ("objectives", {"cost": 0.7, "emission": 0.3}, r"GA\(weights="),
+        ("objectives", {"cost": True, "emission": False}, "list of names"),
+        ("monitored", {"6-8": 20}, "its rating"),
+        ("contingencies", {"6-8": 0.1}, "however likely"),
+    ],
+)
+def test_numbers_beside_names_are_refused(form, keyword, given, advice):
+    with pytest.raises(eed.InputError, match=f"{keyword} gives a number for a name.*{advice}"):
+        eed.Problem(IEEE30, **{keyword: form(given)})
+
+
+@pytest.mark.parametrize("form", [iter, dict.fromkeys, np.array, pd.Index, pd.Series])
+def test_objectives_are_any_iterable_of_names(form):
+    assert eed.Problem(IEEE30, objectives=form(["emission", "cost"])).objective_names == ("emission", "cost")

@@ -203,6 +203,8 @@ def test_what_cannot_be_operated_is_refused_by_name():
         eed.simulate(problem, optimizer=eed.NSGA2())
     with pytest.raises(eed.InputError, match="fast_start is True"):
         eed.simulate(problem, fast_start=True)
+    with pytest.raises(eed.InputError, match="fast_start gives a number for a name"):
+        eed.simulate(problem, fast_start={"G1": False})
     with pytest.raises(eed.InputError, match="fast_start names 'G9'"):
         eed.simulate(problem, fast_start=["G9"])
     with pytest.raises(eed.InputError, match="the baseline has 7 periods"):
