@@ -1,12 +1,14 @@
 """Builds a schedule's horizon, its units' limits and the factors on their curves from its checked series."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from eedsim._checks import read_only
 from eedsim._typing import Flags, Floats
 from eedsim.components import Horizon, Units, operating_ranges
 from eedsim.errors import InputError
-from eedsim.model import ISOLATED, Case, Fleet, power_of_regions, within_regions
+from eedsim.model import ISOLATED, Case, Figure, Fleet, power_of_regions, within_regions
 
 
 def units_of(case: Case, available: Floats, minimum: Floats, switched: Flags, peak: float) -> Units:
@@ -55,6 +57,26 @@ def horizon_of(case: Case, load: Floats, hours: float) -> Horizon:
         return Horizon(demand, scale * buses.load_p, scale * buses.load_q, hours)
     np.divide(load, buses.load_p, out=scale, where=buses.load_p != 0)
     return Horizon(demand, load, scale * buses.load_q, hours)
+
+
+def refuse_changes_of_fuel(fleet: Fleet, factors: Mapping[str, Floats], prices: Mapping[str, Figure]) -> None:
+    """Raise InputError if the cheapest fuel of a unit would depend on the period, which its curves cannot follow.
+
+    A unit burns the fuel of least cost + Σ price·pollutant. Factors keep that choice if they scale every term alike.
+    """
+    if (options := fleet.fuel_options) is None:
+        return
+    if any(map(np.ndim, prices.values())):
+        raise InputError("a series of prices does not cover units with several fuels, which it would make change fuel")
+    has_choice = (np.bincount(options.unit, minlength=len(fleet)) > 1) & fleet.in_service
+    for curve in (curve for curve in options.curves if prices.get(curve)):
+        uneven = np.atleast_2d(factors.get("cost", 1) != factors.get(curve, 1)).any(axis=0)
+        for unit in np.flatnonzero(uneven & has_choice)[:1]:
+            raise InputError(
+                f'beside a price of {curve}, cost_factors and weights that differ between "cost" and "output" do not '
+                f"cover unit {fleet.names[unit]}, which has several fuels and which they could make change fuel: "
+                "scale the cost curves of its fuels instead"
+            )
 
 
 def curve_factors(fleet: Fleet, cost_factors: Floats | None, horizon: Horizon) -> dict[str, Floats]:

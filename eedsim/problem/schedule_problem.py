@@ -31,7 +31,7 @@ from eedsim.problem.additions import Additions
 from eedsim.problem.assembly import Periods, asked_besides
 from eedsim.problem.audit import ScheduleAudit
 from eedsim.problem.constraint import Constraint
-from eedsim.problem.periods import curve_factors, horizon_of, units_of
+from eedsim.problem.periods import curve_factors, horizon_of, refuse_changes_of_fuel, units_of
 from eedsim.problem.problem import Problem
 from eedsim.problem.series import (
     checked_by_unit,
@@ -261,11 +261,8 @@ class ScheduleProblem(Problem):
         above_mean = {
             curve: price - price.mean() for curve, price in self._prices.items() if isinstance(price, np.ndarray)
         }
-        if above_mean and fleet.fuel_options is not None:
-            raise InputError(
-                "a series of prices does not cover units with several fuels, which it would make change fuel"
-            )
         factors = curve_factors(fleet, self.cost_factors, horizon)
+        refuse_changes_of_fuel(fleet, factors, self._prices)
         costs = CostSeries(factors, above_mean) if above_mean or factors else None
         adders = None if self.cost_adders is None else CostAdders(self.cost_adders)
         return Periods(horizon, units, commitment, self.storage, costs, adders, self.unforeseen)

@@ -130,3 +130,33 @@ def test_what_takes_one_period_refuses_a_schedule():
     ):
         with pytest.raises(eed.InputError, match="one period at a time"):
             call()
+
+
+def coal_or_gas(**settings):
+    """At 30 $/t, A's coal comes to 40 $/MWh and its gas to 35. At three times the cost they come to 60 and 75."""
+    by_fuel = {"cost": eed.Curve([[0, 10], [0, 20]]), "emission": eed.Curve([[0, 1], [0, 0.5]])}
+    options = eed.FuelOptions(unit=[0, 0], p_min=[0, 0], p_max=[100, 100], curves=by_fuel)
+    own = {"cost": eed.Curve([[0, 0], [0, 7]]), "emission": eed.Curve([[0, 0], [0, 0]])}
+    fleet = eed.Fleet(p_min=0, p_max=[100, 100], names=["A", "B"], curves=own, fuel_options=options)
+    return eed.ScheduleProblem(eed.Case(fleet, 2), [2], **{"prices": {"emission": 30}} | settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"cost_factors": {"A": 3}}, {"weights": {"cost": 3}}, {"weights": {"output": 3}}, {"prices": {"emission": [30]}}],
+)
+def test_what_could_change_a_units_fuel_is_refused(settings):
+    with pytest.raises(eed.InputError, match=r"several fuels.*change fuel"):
+        coal_or_gas(**settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cost"),
+    [
+        ({"cost_factors": {"B": 3}}, 35 + 21),
+        ({"weights": [3]}, 3 * (35 + 7)),
+        ({"cost_factors": {"A": 3}, "prices": {"emission": 0}}, 30 + 7),
+    ],
+)
+def test_factors_that_keep_the_choice_of_fuel_are_used(settings, cost):
+    assert coal_or_gas(**settings).check([[1, 1]]).objectives["cost"] == pytest.approx(cost)
