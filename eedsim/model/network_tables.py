@@ -275,6 +275,8 @@ class Branches(_Table):
             current_rated=columns.flags("current_rated", current_rated),
         )
         columns.require(self.rating >= 0, "rating", self.rating, "a positive MVA, or 0 for no limit")
+        emergency = self.emergency_rating
+        columns.require(emergency >= 0, "emergency_rating", emergency, "a positive MVA, or 0 for the same as rating")
         columns.require(self.repair_hours >= 0, "repair_hours", self.repair_hours, "0 hours or more")
         has_impedance = (self.resistance != 0) | (self.reactance != 0) | ~self.in_service
         columns.require(has_impedance, "the impedance", self.reactance, "a resistance or a reactance that is not 0")
