@@ -29,7 +29,7 @@ from eedsim.problem.searching import (
     require_no_relief,
     search_space,
 )
-from eedsim.problem.series import checked_by_unit, checked_load, in_periods, refuse_missing
+from eedsim.problem.series import checked_by_unit, checked_load, in_periods, named_columns, refuse_missing
 from eedsim.problem.timing import CASE_RECORDS, CASE_SERIES, own_load, sampling_of
 from eedsim.problem.unheld import UNHELD_LIMITS, notify_of_unheld_limits
 from eedsim.problem.unlimited import Optima, may_pass_stand_ins, with_room_for, with_stand_ins_clear
@@ -65,6 +65,7 @@ __all__ = [
     "horizon_of",
     "in_periods",
     "may_pass_stand_ins",
+    "named_columns",
     "notify_of_unheld_limits",
     "own_load",
     "parts_of",

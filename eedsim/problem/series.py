@@ -45,7 +45,7 @@ def checked_by_unit(name: str, case: Case, given: Any, periods: int, *, signed: 
     if given is None:
         return None
     names = case.fleet.names
-    if (columns := _named_columns(name, given)) is None:
+    if (columns := named_columns(name, given)) is None:
         array = check_floats(name, given).copy()
     else:
         places = [place_of(label, names) for label in columns]
@@ -96,7 +96,7 @@ def checked_weights(clock: Clock, given: Any, periods: int) -> dict[str, Floats]
 
 def checked_commitment(case: Case, given: Any, periods: int) -> bool | Floats:
     """Return True or False; or statuses of shape (periods, units), with NaN for one that is to be chosen."""
-    if (_named_columns("commitment", given) is None and not hasattr(given, "__len__")) or isinstance(given, str):
+    if (named_columns("commitment", given) is None and not hasattr(given, "__len__")) or isinstance(given, str):
         return check_flag("commitment", given)
     statuses = checked_by_unit("commitment", case, given, periods)
     assert statuses is not None
@@ -115,7 +115,7 @@ def checked_cost_factors(case: Case, given: Any, periods: int) -> Floats | None:
     fleet = case.fleet
     if "cost" not in fleet.curves:
         raise InputError(f"cost_factors scale the cost curves, and case {case.name!r} has none")
-    if (columns := _named_columns("cost_factors", given)) is None:
+    if (columns := named_columns("cost_factors", given)) is None:
         factors = check_floats("cost_factors", given).copy()
         _require_shape("cost_factors", factors, periods, len(fleet))
         check_figure("cost_factors", factors.ravel(), 0)
@@ -128,7 +128,7 @@ def checked_cost_factors(case: Case, given: Any, periods: int) -> Floats | None:
 
 def checked_prices(given: Any, periods: int) -> dict[str, Figure]:
     """Return each pollutant's price: one number, or one a period."""
-    if (columns := _named_columns("prices", given)) is None:
+    if (columns := named_columns("prices", given)) is None:
         raise InputError(f"prices is {reprlib.repr(given)}; allowed: a price by curve, such as {{'emission': 30}}")
     prices = {curve: check_figure(f"the price of {curve}", price, 0) for curve, price in columns.items()}
     for curve, price in prices.items():
@@ -145,7 +145,7 @@ def in_periods(clock: Clock, name: str, given: Any) -> Any:
 
 def refuse_missing(name: str, given: Any) -> None:
     """Refuse pandas's NA within a unit's series. It marks a value as missing, where NaN stands for the unit's limit."""
-    for label, column in (_named_columns(name, given) or {}).items():
+    for label, column in (named_columns(name, given) or {}).items():
         is_nullable = str(getattr(getattr(column, "dtype", None), "na_value", "")) == "<NA>"
         if is_nullable and hasattr(column, "idxmax") and 0 < column.isna().sum() < len(column):
             raise InputError(f"{name}[{label!r}] is missing at {column.isna().idxmax()}; allowed: a number")
@@ -156,7 +156,7 @@ def _is_by_name(given: Any) -> bool:
     return hasattr(given, "to_frame") and given.name is None and all(isinstance(label, str) for label in given.index)
 
 
-def _named_columns(name: str, given: Any) -> dict[Any, Any] | None:
+def named_columns(name: str, given: Any) -> dict[Any, Any] | None:
     """Return the entries of a dict, the labelled columns of a DataFrame or a Series by name; otherwise None."""
     if isinstance(given, Mapping):
         return dict(given)

@@ -153,6 +153,15 @@ def test_a_named_unit_has_its_p_max_in_a_year_whose_series_is_all_nan():
         np.testing.assert_array_equal(drawn(schedule(2), 2, "available", **given)[..., 2], own)
 
 
+def test_an_empty_column_is_refused_only_where_its_two_meanings_differ():
+    table = pd.DataFrame({"A": [np.nan, np.nan], "B": [5, 6], "W": [np.nan, np.nan]})
+    for given in (table, table["W"], pd.Series({"W": np.nan})):
+        with pytest.raises(eed.InputError, match=r"years\[0\] is NaN throughout for unit W"):
+            drawn(schedule(2), 1, "available", years=[{"available": given}])
+    (found,) = drawn(schedule(2), 1, "available", years=[{"available": table[["A", "B"]]}])
+    np.testing.assert_array_equal(found, [[np.nan, 5, 40], [np.nan, 6, 40]])
+
+
 def test_a_common_repair_time_fills_only_the_gaps():
     filled = drawn(schedule(repair_hours=[3, 0, 3]), 5, "failed", outages=True, repair_hours=9)
     np.testing.assert_array_equal(filled, drawn(schedule(repair_hours=[3, 9, 3]), 5, "failed", outages=True))

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eedsim._checks import read_only
-from eedsim._labels import labels_of, place_of
+from eedsim._labels import place_of
 from eedsim._times import Clock
 from eedsim._typing import Floats
 from eedsim.components import by_unit
 from eedsim.errors import InputError
-from eedsim.problem import ScheduleProblem, checked_by_unit, checked_load, horizon_of, in_periods
+from eedsim.problem import ScheduleProblem, checked_by_unit, checked_load, horizon_of, in_periods, named_columns
 from eedsim.uncertainty.supply import drawn_sites, levels_of, sites_by_unit
 from eedsim.uncertainty.uncertainty import Uncertainty, fitted
 from eedsim.uncertainty.years.kept import Kept
@@ -136,15 +136,20 @@ class Weather:
     def _replace(self, available: Floats, name: str, given: Any) -> None:
         """Put series in place of those of the units that they name, or of all units if they name none.
 
-        A table's column that is empty throughout names no unit.
+        A table's column that is NaN throughout may mean p_max or no series, and is refused where those differ.
         """
+        names = self._problem.case.fleet.names
         values = checked_by_unit(name, self._problem.case, given, len(available))
         assert values is not None
-        units: Any = slice(None)
-        if isinstance(given, Mapping):
-            units = [place_of(label, self._problem.case.fleet.names) for label in given]
-        elif hasattr(given, "to_frame") or labels_of(given, 1) is not None:
-            units = ~np.isnan(values).all(axis=0)
+        columns = named_columns(name, given)
+        units: Any = slice(None) if columns is None else [place_of(label, names) for label in columns]
+        if columns is not None and not isinstance(given, Mapping):
+            is_emptied = np.isnan(values).all(axis=0) & ~np.isnan(available).all(axis=0)
+            for unit in np.intersect1d(np.flatnonzero(is_emptied), units).astype(int)[:1]:
+                raise InputError(
+                    f"{name} is NaN throughout for unit {names[unit]}, which has a series already: "
+                    "drop the column to keep that series, or fill it with the unit's p_max"
+                )
         available[:, units] = values[:, units]
 
     def _check_shapes(self) -> None:
