@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from eedsim._typing import Floats
 from eedsim.cli import output
 from eedsim.cli.output import say
-from eedsim.components import Horizon, Schedules, Trace
+from eedsim.components import Horizon, Limits, Schedules, System, Trace
 from eedsim.problem import Problem, parts_of
 
 _BUSES_SHOWN = 30
@@ -90,20 +91,32 @@ def price_columns(problem: Problem, prices: dict[str, Any]) -> list[tuple[str, A
 
 
 def print_prices(problem: Problem, prices: dict[str, Any], everything: bool) -> None:
+    system = parts_of(problem).system
     rows = list(_each_price(problem, prices))
     if len(buses := [values for kind, _, values in rows if kind == "load"]) > _BUSES_SHOWN and not everything:
-        rows[: len(buses)] = [("load", f"{len(buses):,} buses (--all lists each)", np.concatenate(buses))]
-    varying = any(len(values) > 1 for _, _, values in rows)
-    figures: dict[str, Any] = {"least": np.min, "mean": np.mean, "most": np.max} if varying else {"price": np.mean}
+        rows[: len(buses)] = [("load", f"{len(buses):,} buses (--all lists each)", np.array(buses))]
+    means = [_mean_price(system, *row) for row in rows]
+    series = [values for _, _, values in rows]
+    figures = {"price": means}
+    if any(values.size > 1 for values in series):
+        figures = {"least": list(map(np.min, series)), "mean": means, "most": list(map(np.max, series))}
     say()
     say("Shadow prices at the least cost:")
     output.print_table(
         [
             ("", [f"{kind}: {name}" for kind, name, _ in rows]),
-            *((title, [_figure(figure(values)) for _, _, values in rows]) for title, figure in figures.items()),
+            *((title, list(map(_figure, column))) for title, column in figures.items()),
             ("for", [_PRICED.get(kind, "") for kind, _, _ in rows]),
         ]
     )
+
+
+def _mean_price(system: System, kind: str, name: str, values: Floats) -> float:
+    """Return the mean over time, by the periods' weights. A block's price counts in each of its periods."""
+    if kind == "limit" and (limits := system.find(Limits)) is not None and name in limits.names:
+        values = values[limits.held[limits.names.index(name)].block]
+    hours = system.horizon.weighted_hours
+    return float(np.average(values, axis=-1, weights=hours if values.shape[-1] == len(hours) else None).mean())
 
 
 def _each_price(problem: Problem, prices: dict[str, Any]) -> Iterator[tuple[str, str, Any]]:

@@ -77,19 +77,23 @@ def print_schedule(problem: ScheduleProblem, choice: Choice, point: Schedules, e
     labels = [
         f"{first}-{first + size - 1}" if size > 1 else f"{first}" for first, size in zip(firsts, sizes, strict=True)
     ]
+    hours = horizon.weighted_hours
+
+    def by_row(series: Any) -> Any:
+        return np.add.reduceat(series * hours, firsts) / np.add.reduceat(hours, firsts)
+
     peak = abs(balance.load).max()
     decimals = 2 if peak < 1000 else 1 if peak < 3000 else 0
-    energy, scale = ("GWh", 1e-3) if abs(balance.load).sum() * problem.hours >= 1e6 else ("MWh", 1)
+    energy, scale = ("GWh", 1e-3) if abs(balance.load) @ hours >= 1e6 else ("MWh", 1)
     energy_decimals = 1 if energy == "GWh" or decimals > 1 else 0
     columns: list[tuple[str, Any]] = [("period", [*labels, energy])]
     if horizon.time_texts:
         columns.append(("time", [*horizon.time_texts[::step], ""]))
     for name, power in _series(problem, choice, balance):
-        total = output.fixed([power @ horizon.weighted_hours * scale], energy_decimals)
-        columns.append((name, output.fixed(np.add.reduceat(power, firsts) / sizes, decimals) + total))
+        total = output.fixed([power @ hours * scale], energy_decimals)
+        columns.append((name, output.fixed(by_row(power), decimals) + total))
     if on is not None:
-        units_on = np.add.reduceat(on.sum(axis=1), firsts) / sizes
-        columns.append(("units on", [*output.fixed(units_on, 1 if step > 1 else 0), ""]))
+        columns.append(("units on", [*output.fixed(by_row(on.sum(axis=1)), 1 if step > 1 else 0), ""]))
     say()
     means = f", as means of {step:,} periods (--all lists each)" if step > 1 else ""
     say(f"MW by {'fuel' if balance.by_fuel else 'unit'}{means}; --csv gives every unit in every period:")

@@ -230,9 +230,10 @@ class StudyResults:
         return {"periods": problem.periods} if isinstance(problem, ScheduleProblem) else {}
 
     def _demand(self, key: RunKey) -> float:
-        """Return a run's total demand in MW, which for a schedule is the mean over its periods."""
+        """Return a run's total demand in MW, which for a schedule is the mean over its periods, by their weights."""
         if isinstance(problem := self.problems[key.problem], ScheduleProblem):
-            return float(parts_of(problem).system.load.mean())
+            system = parts_of(problem).system
+            return float(np.average(system.load, weights=system.horizon.weights.get("output")))
         case = problem.case
         if self.demands is None:
             return case.demand

@@ -72,6 +72,25 @@ def test_shadow_prices(cli):
     assert ["limit:", "pile", "20", "20", "20"] in [row.split()[:5] for row in cli(line).out.splitlines()]
 
 
+def test_means_count_each_period_by_its_weight(cli):
+    fleet = eed.Fleet(p_min=0, p_max=[100, 200], names=["A", "B"], curves={"cost": eed.Curve([[0, 20], [0, 40]])})
+    load, weights = np.tile([50, 150], 30), np.tile([3, 1], 30)
+    # The first block has two thirds of the weight, and B would give only 1000 MWh in it.
+    pile = eed.Limit("energy", units="B", every=40, lower=[1500, 0], name="pile")
+    for name, limits in (("plain", []), ("pile", [pile])):
+        problem = eed.ScheduleProblem(eed.Case(fleet, 50), load, weights=weights, limits=limits)
+        eed.solve(problem, points=1).save(f"{name}.h5")
+
+    def rows(line):
+        return [row.split()[:5] for row in cli(line).out.splitlines()]
+
+    plain = rows("schedule plain.h5 --shadow-prices")
+    assert ["load:", "system", "20", "25", "40"] in plain
+    assert ["0-23", "75.00", "62.50", "12.50"] in plain
+    assert ["limit:", "pile", "-20", "-13.33333", "0"] in rows("schedule pile.h5 --shadow-prices")
+    assert "mean demand 75 MW" in cli("compare plain.h5 --optimizers solve --points 1 --runs 1 --workers 1").out
+
+
 def test_an_area_has_its_own_units_and_load(cli):
     case = eed.load_case("ieee30")
     buses = case.network.buses
