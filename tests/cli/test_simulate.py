@@ -34,3 +34,10 @@ def test_a_front_has_a_table_a_point_and_a_cap_its_chance(cli):
     assert "point 1" in cli(f"{LINE} --points 2 --plot front.png").out
     assert len(cli(f"{LINE} --points 2 --csv").csv) == 2
     assert "emission cap" in cli(f"{LINE} --cap emission={plain.front.objectives[0, 1] + 1}").out
+
+
+def test_one_objective_is_drawn_by_month_however_many_points_are_asked_for(cli):
+    PACE.run(windy_days(0, 12, objectives="cost")).save("days.h5")
+    for points in (1, 2):
+        cli(f"{LINE} --points {points} --plot {points}.png")
+    assert Path("2.png").read_bytes() == Path("1.png").read_bytes()

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--plot",
         type=values.new_file,
         metavar="FILE",
-        help="draw the cost by month, or the front if there are several points",
+        help="draw the cost by month, or the front if there are several points and objectives",
     )
     add("--baseline", metavar="RUN.h5", help="also the change from this stored run's schedule, over the same years")
     schedule_options.add_schedule(parser)
@@ -84,7 +84,9 @@ def run(arguments: Namespace) -> None:
     else:
         _print_tables(problem, stats, level)
     if arguments.plot:
-        save_figure((plot_simulated_front if np.ndim(stats.diverged) else plot_months)(stats), arguments.plot)
+        # The front of one objective is a single point, however many were asked for.
+        is_front = np.ndim(stats.diverged) and len(stats.objective_names) > 1
+        save_figure(plot_simulated_front(stats) if is_front else plot_months(stats, index=0), arguments.plot)
         output.tell(f"saved {arguments.plot}")
 
 
