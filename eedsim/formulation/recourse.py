@@ -13,7 +13,7 @@ _WITH_LOAD_FLOW = Settings(dual=1e-6, complementarity=1e-7)  # costs are then ri
 _WITHOUT = Settings(dual=1e-9, complementarity=1e-12)  # an iteration is cheap, and exact enough for a tie-break
 _ISLAND_DAMPING = 1e-6  # on every angle, since an island that an outage cuts off has no reference
 _LEFT_BY_BARRIER = 1e-6  # p.u.; what is shed at a node is none up to this, and all of its load within this
-_PILOTS = 16
+_PILOTS = 16  # few, since learning solves each up to three times, yet enough to fill every SIMD lane
 _BOUNDS_A_PIECE = 1 << 21  # 16 MB
 _FEWEST_ROWS = 32  # fewer would leave SIMD lanes idle
 

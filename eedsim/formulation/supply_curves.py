@@ -99,8 +99,8 @@ class SupplyCurves:
         other.segments.table[..., 0] += self.segments.table[..., EXP_SCALE]
         return other
 
-    def on_segments(self, segments: Integers, x: Floats) -> Floats:
-        """Return the value, slope and curvature of the system's curves, in shape (3, curves, points)."""
+    def value_slope_curvature(self, segments: Integers, x: Floats) -> Floats:
+        """Return the value, slope and curvature of the curves at x on these segments: shape (3, curves, points)."""
         return smooth_values(self.segments.table, segments, x)
 
     @property
@@ -175,7 +175,7 @@ class SupplyCurves:
             total = (values * np.einsum("o,oc->c", weights / self.scale, objectives.mix)[:, np.newaxis]).sum(axis=1)
         return np.where(np.isfinite(total), total, np.inf)
 
-    def cells(self, x: Floats) -> list[bytes]:
+    def knot_interval_keys(self, x: Floats) -> list[bytes]:
         """Return for each row a key that rows share if their units are on the same knots, or between the same ones."""
         return [row.tobytes() for row in self.segments.locate(x + _ON_KNOT) + self.segments.locate(x - _ON_KNOT)]
 

@@ -29,7 +29,7 @@ class UnitLines:
         low, high = segments.ends[:, segment]
         step = (high - low) / (_TANGENTS - 1)
         touching = np.where(curved[segment], low + number * step, high)
-        value, slope, _ = curves.on_segments(segment, touching)
+        value, slope, _ = curves.value_slope_curvature(segment, touching)
 
         ranges = curves.parts.ranges
         fixed = np.flatnonzero(ranges.upper <= ranges.lower)

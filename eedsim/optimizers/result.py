@@ -85,7 +85,7 @@ class Result:
     proof: Proof | None = field(default=None, init=False)  # so that a copy with another front has none
 
     def __post_init__(self) -> None:
-        self.front._name(*column_titles(self.problem))
+        self.front._name(column_titles(self.problem))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to an HDF5 file that `load_result` reads."""
@@ -108,7 +108,7 @@ class Result:
 
 def attach_proof(result: Result, bound: Floats, method: str, better: Front | None, seconds: float) -> Proof:
     if better is not None:
-        better._name(*column_titles(result.problem))
+        better._name(column_titles(result.problem))
     proof = Proof._of(result.front, bound, method, better, seconds)
     object.__setattr__(result, "proof", proof)
     return proof

@@ -3,6 +3,7 @@
 from eedsim.pareto import metrics
 from eedsim.pareto._arrays import check_table, check_weights, shares, unit_scaled
 from eedsim.pareto._by_objective import by_label, in_order, objective_of
+from eedsim.pareto._columns import Names
 from eedsim.pareto._settings import Configured
 from eedsim.pareto.archive import Archive, ParetoArchive
 from eedsim.pareto.clustered import ClusteredArchive, spread_by_clustering
@@ -29,6 +30,7 @@ __all__ = [
     "EpsilonBoxArchive",
     "Front",
     "FuzzyCompromise",
+    "Names",
     "ParetoArchive",
     "Points",
     "Population",

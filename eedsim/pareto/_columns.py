@@ -35,9 +35,8 @@ class Named:
     def _names(self) -> Names:
         return getattr(self, "_given_names", Names())
 
-    def _name(self, *names: Any) -> None:
-        """Take the fields of Names."""
-        object.__setattr__(self, "_given_names", Names(*names))
+    def _name(self, names: Names) -> None:
+        object.__setattr__(self, "_given_names", names)
 
     def _period_labels(self, periods: int) -> Any:
         times = self._names.times

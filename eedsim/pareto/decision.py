@@ -75,7 +75,7 @@ class Decision(Configured, ABC):
         controls = {name: values[index] for name, values in front.controls.items()}
         choice = Choice(index, front.dispatch[index], front.objectives[index], ranking, scores, controls)
         objectives = tuple(map(heading, front.objective_names, front.objective_units))
-        choice._name(*front._names._replace(objectives=objectives, by_period=()))
+        choice._name(front._names._replace(objectives=objectives, by_period=()))
         return choice
 
     @abstractmethod

@@ -43,6 +43,7 @@ from eedsim.errors import InputError, quietly
 from eedsim.grid import GridModel, Topology
 from eedsim.model import Case, Fleet, Heat, Storage, refuse_unread
 from eedsim.problem.additions import Additions
+from eedsim.problem.most_asked import asked_besides
 from eedsim.problem.objectives import ObjectiveSet
 
 
@@ -131,27 +132,6 @@ def assembled(
             f'the price of {system.relieving} is added to the objective "cost", which is not among the objectives'
         )
     return system
-
-
-def most_asked(case: Case, horizon: Horizon) -> float:
-    """Return the most MW that loads and fixed injections can ask of one unit."""
-    asked = abs(horizon.demand).max()
-    if (network := case.network) is None or horizon.load_p is None:
-        return float(asked)
-    fixed = network.buses.fixed_p, network.buses.shunt_p, network.dc_lines.p_from
-    given_back = np.maximum(-horizon.load_p, 0).sum(axis=1).max()
-    return float(asked + given_back + abs(np.concatenate(fixed)).sum())
-
-
-def asked_besides(added: Additions, storage: Sequence[Storage] = ()) -> float:
-    """Return the most MW that stores, links and reserves could together ask of the units, besides the load."""
-    stores = [
-        max(np.max(power) for power in (store.power, store.charge_power) if power is not None) for store in storage
-    ]
-    links = [
-        np.max(np.abs(limit)) for link in added.links for limit in (link.capacity, link.minimum) if limit is not None
-    ]
-    return float(sum([*stores, *links, *(np.max(reserve.requirement) for reserve in added.reserves)]))
 
 
 def topology_of(grid: GridModel, *, linked: bool) -> Topology | None:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from eedsim._views import Columns, heading
 from eedsim.components import Controls, Horizon, Layout, OperatingRanges, Schedules, System, Units, carried
 from eedsim.errors import InputError
 from eedsim.grid import GridModel
+from eedsim.pareto import Names
 from eedsim.problem.evaluation import Evaluation
 from eedsim.problem.objectives import ObjectiveSet
 from eedsim.problem.problem import Problem
@@ -64,12 +65,12 @@ def front_of_schedules(schedules: Schedules) -> tuple[Floats, dict[str, Floats]]
     return layout.for_users(schedules.outputs), {name: layout.for_users(values) for name, values in controls.items()}
 
 
-def column_titles(problem: Problem) -> tuple[Any, ...]:
-    """Return what a front's tables need of its problem, as the fields of its Names."""
+def column_titles(problem: Problem) -> Names:
+    """Return what a front's tables need of its problem."""
     system = problem._system
     titles = {name: control.titles for name, control in system.layout.shown.items()}
     by_period = functools.partial(_period_objectives, problem) if system.horizon.is_schedule else ()
-    return problem.case.fleet.names, titles, (), system.horizon.times, by_period
+    return Names(units=problem.case.fleet.names, controls=titles, times=system.horizon.times, by_period=by_period)
 
 
 def _period_objectives(problem: Problem, dispatch: Floats, controls: Controls) -> Columns:

@@ -36,7 +36,7 @@ from eedsim.grid import BALANCE_TOLERANCE, GridModel, LineNames, OutageNames, St
 from eedsim.model import Case, Limit, Link, Ranges, Reserve, within_regions
 from eedsim.problem.additions import Additions
 from eedsim.problem.arguments import one_schedule, rows_of
-from eedsim.problem.assembly import Periods, asked_besides, assembled, most_asked, topology_of
+from eedsim.problem.assembly import Periods, assembled, topology_of
 from eedsim.problem.audit import Audit, audit_of
 from eedsim.problem.base_point import slack_unit, typical_dispatch, with_load_flow
 from eedsim.problem.compiled_rows import compiled_rows
@@ -44,6 +44,7 @@ from eedsim.problem.constraint import Constraint
 from eedsim.problem.evaluation import Evaluation
 from eedsim.problem.grid_choice import UNSTATED_SETPOINTS, chosen_devices, given_ranges, has_devices
 from eedsim.problem.infeasibility import closest_error
+from eedsim.problem.most_asked import asked_besides, most_asked
 from eedsim.problem.objectives import ObjectiveChoice, ObjectiveSet
 from eedsim.problem.operating_case import case_in_period
 from eedsim.problem.repair import Repair

@@ -28,9 +28,10 @@ from eedsim.errors import InputError, quietly
 from eedsim.grid import BALANCE_TOLERANCE
 from eedsim.model import Case, Limit, Link, Reserve, Storage, listed
 from eedsim.problem.additions import Additions
-from eedsim.problem.assembly import Periods, asked_besides
+from eedsim.problem.assembly import Periods
 from eedsim.problem.audit import ScheduleAudit
 from eedsim.problem.constraint import Constraint
+from eedsim.problem.most_asked import asked_besides
 from eedsim.problem.periods import curve_factors, horizon_of, refuse_changes_of_fuel, units_of
 from eedsim.problem.problem import Problem
 from eedsim.problem.series import (

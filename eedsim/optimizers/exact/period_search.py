@@ -67,7 +67,7 @@ class PeriodSearch(Findings):
             order = np.column_stack([np.lexsort((scores, pool.violation)), np.argsort(scores, kind="stable")]).ravel()
             limit = len(tried) + _REFINED
             rows = pool.dispatch[order[: 40 * _REFINED]]
-            for row, cell in zip(rows, curves.cells(rows[:, curves.units]), strict=True):
+            for row, cell in zip(rows, curves.knot_interval_keys(rows[:, curves.units]), strict=True):
                 if len(tried) < limit and cell not in tried:
                     tried.add(cell)
                     found += self._solve_from(goal, row, best)

@@ -37,7 +37,7 @@ class SegmentChoice:
     def __init__(self, curves: SupplyCurves) -> None:
         self._curves = curves
         segments = curves.segments
-        curvature = curves.on_segments(np.arange(len(segments)), segments.ends.mean(axis=0))[2]
+        curvature = curves.value_slope_curvature(np.arange(len(segments)), segments.ends.mean(axis=0))[2]
         held_up = any(use.sign < 0 for part in curves.parts.system for use in part.curve_uses())
         self._concave = (curvature != 0 if held_up else curvature < 0).any(axis=0)  # a lower limit turns a curve over
         self._chords = np.select([self._concave, curvature.any(axis=0)], [_CONCAVE_CHORDS, _CONVEX_CHORDS], 1)
@@ -110,8 +110,8 @@ class SegmentChoice:
         programme.add_linear(choosing[choice.ravel()], share[has_choice])
 
         segment = np.ascontiguousarray(segment)
-        value = curves.on_segments(segment, start)[0]
-        rise = curves.on_segments(segment, start + lengths[used])[0] - value
+        value = curves.value_slope_curvature(segment, start)[0]
+        rise = curves.value_slope_curvature(segment, start + lengths[used])[0] - value
         for rows, weights in f.curve_sums():
             own = np.broadcast_to(weights, (*rows.shape, *weights.shape[2:]))[:, period, :, curves.units[unit]]
             programme.add_linear(rows[:, period], share, np.einsum("psc,cp->sp", own, value))

@@ -81,7 +81,7 @@ class PymooProblem(Base):  # type: ignore[misc]
             details=best.details,
             controls=controls,
         )
-        front._name(*column_titles(problem))
+        front._name(column_titles(problem))
         return front
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
