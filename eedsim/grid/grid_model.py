@@ -226,7 +226,9 @@ class GridModel:
             scenarios = dispatch, load_p, load_q, setpoints, idle
             return self._idle_flows.solve(self.flow_solver, *scenarios, tolerance=self.tolerance, **wanted)
         if setpoints is not None and load_p is None and not wanted.get("reactive_limits"):
-            return self.flow_solver.solve_persistently(dispatch, setpoints, tolerance=self.tolerance, **wanted)
+            return self.flow_solver.solve_persistently(
+                dispatch, setpoints, load_q=load_q, tolerance=self.tolerance, **wanted
+            )
         setpoints = self._setpoints if setpoints is None else setpoints
         return self.flow_solver.solve(dispatch, load_p, load_q, setpoints, tolerance=self.tolerance, **wanted)
 
