@@ -316,7 +316,9 @@ class FlowSolver:
         angle = np.radians(network.buses.angle)
         magnitude = np.where(topology.regulated | (network.buses.magnitude <= 0), flat, network.buses.magnitude)
         yield magnitude * np.exp(1j * angle)
-        reference = np.full(len(angle), angle[topology.slack_bus[0]])
+        first_slack = np.full(len(angle), len(angle) - 1)  # of each island
+        np.minimum.at(first_slack, topology.island[topology.slack_bus], topology.slack_bus)
+        reference = angle[first_slack[topology.island]]
         reference[topology.slack_bus] = angle[topology.slack_bus]
         with contextlib.suppress(InputError):
             injection = topology.sum_by_bus(gen_p, network.generators.in_service) - network.buses.load_p

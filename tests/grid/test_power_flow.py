@@ -155,6 +155,14 @@ def test_each_island_has_its_own_slack():
     assert_allclose(flow.gen_p[0], solved["gen"][:, 1], atol=1e-7)
 
 
+@pytest.mark.parametrize("degrees", [60, 90, 170, -120])
+def test_an_island_turns_with_its_slack_when_the_other_angles_on_file_are_0(degrees):
+    network = two_islands(3)
+    turned = network.replace(buses=network.buses.replace(angle=[0, 0, degrees, 0]))
+    expected = run_pypower(to_ppc(network))["voltage"] * np.exp(1j * np.radians([0, 0, degrees, degrees]))
+    assert_allclose(eed.PowerFlow(turned).solve().voltage[0], expected, atol=1e-8)
+
+
 def test_an_island_without_a_slack_is_named():
     with pytest.raises(eed.InputError, match="island of bus 3, 4 has no slack"):
         eed.PowerFlow(two_islands(2))
