@@ -22,6 +22,7 @@ class Market(NamedTuple):
         unit_node: Each unit's node.
         weights: Those of the nodes in the mean price.
         shed_nodes, surplus_nodes: The nodes that may have load to shed, and those that may have a surplus.
+            Any other node has a load of 0 in every scenario, so ScenarioCuts does not read its load.
     """
 
     curves: SupplyCurves

@@ -57,7 +57,8 @@ class DcBatch:
     def on_lines(self, lines: Integers, loaded: Flags | None = None) -> Any:
         """Return the kernel's Substitution from loads and outputs to these lines' flows.
 
-        With `loaded`, it is for the flows of those buses' loads alone, and takes outputs without columns.
+        With `loaded`, it gives the flows of the loads alone. The other buses' loads must then be 0, and the outputs
+        are passed as an array without columns.
         """
         given = np.full(self._size, loaded is None)
         if loaded is not None:

@@ -25,8 +25,8 @@ _RELAXED_VOLTAGES = 0.75, 1.5  # p.u.; wider limits would be no advice, and woul
 _VOLTAGE_PRICE = 10.0  # of a breach of 1 p.u., beside 1 for a whole rating: a usual range is a tenth of that
 _LEAST_LOADING = 1e-4  # in the security index, since |S| has no derivative at 0
 _PULL = 1.0  # toward the middle of its limits, for a bus's starting voltage: weak beside any branch
-_HARMLESS_FLOW = 5.0  # p.u.; a flat start that drives no more through any branch takes no more steps than another
 _HELD = 1e8  # the same for a voltage that is fixed: it outweighs any branch
+_HARMLESS_FLOW = 5.0  # p.u.; a flat start that drives no more through any branch takes no more steps than another
 
 
 def add_ac_flows(f: Formulation, topology: Topology) -> None:

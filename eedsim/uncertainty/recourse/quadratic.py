@@ -80,7 +80,7 @@ class QuadraticRecourse:
         by_outage[: len(model.rows), : len(cuts.opened)] = model.by_transfer(cuts.opened)
         by_outage[len(model.rows) :] = cuts.by_outage
         # The columns are the offers, the added variables, the cuts' own, what is shed and what is surplus.
-        self._matrix = np.hstack([matrix, by_outage])  # without the last two
+        self._matrix = np.hstack([matrix, by_outage])  # `_with_relief` adds what is shed and what is surplus
         self._cost = np.concatenate([rows.cost[:at], cuts.price, rows.cost[at:]])
         self._typical = typical, typical_bounds
         self._by_node = np.vstack([-model.by_load, cuts.by_node])

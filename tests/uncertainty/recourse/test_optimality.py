@@ -37,6 +37,17 @@ def test_dc_agrees_with_highs(name, line_outages, tmp_path, monkeypatch):
     assert_agrees(problem, samples)
 
 
+@pytest.mark.parametrize("megawatts", [150, -150])
+def test_own_loads_at_a_bus_that_the_case_leaves_empty(megawatts, tmp_path):
+    problem = eed.Problem(pglib_case("case5_pjm"), **DC)
+    loads = np.outer(np.linspace(0.9, 1.1, 6), problem.case.network.buses.load_p)
+    assert not loads[:, 0].any()
+    loads[3:, 0] = megawatts
+    stats, samples = sampled(problem, eed.Uncertainty(load_p=loads), tmp_path, None)
+    assert stats.any_binding > 0
+    assert [one.total for one in samples] == pytest.approx([by_highs(problem, one) for one in samples], rel=1e-8)
+
+
 def test_piecewise_costs_wind_and_a_carbon_price(tmp_path):
     case = matpower_case("case_RTS_GMLC")
     factors = np.random.default_rng(0).choice([0, 0.45, 1], len(case.fleet))
