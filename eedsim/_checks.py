@@ -90,11 +90,10 @@ def check_flag(name: str, value: object) -> bool:
     raise InputError(f"{name} is {reprlib.repr(value)}; allowed: True or False")
 
 
-def refuse_numbers_by_name(name: str, given: Any, advice: str) -> None:
-    """Refuse a mapping or a labelled pandas Series of numbers where only names are read, which would drop them."""
+def has_numbers_by_name(given: Any) -> bool:
+    """Return whether this is a mapping or a labelled pandas Series of numbers, which iterating over it would drop."""
     is_by_name = isinstance(given, Mapping) or (hasattr(given, "iloc") and given.index.dtype.kind not in "iu")
-    if is_by_name and any(isinstance(value, numbers.Number | np.bool_) for _, value in given.items()):
-        raise InputError(f"{name} gives a number for a name, but takes only a list of names. {advice}")
+    return is_by_name and any(isinstance(value, numbers.Number | np.bool_) for _, value in given.items())
 
 
 def check_floats(name: str, value: ArrayLike) -> Floats:

@@ -212,7 +212,7 @@ class Branches(_Table):
         angle_min: The least angle of the from bus less that of the to bus, in degrees.
         angle_max: The greatest.
         short_term_rating: MATPOWER's rateB in MVA, kept for saving.
-        emergency_rating: Its rateC, which holds after an outage; 0 means the same as `rating`.
+        emergency_rating: Its rateC, which holds after an outage; 0 or less means the same as `rating`.
         outage_rate: The share of the time for which a branch is forced out, from 0 to 1.
         repair_hours: The mean length of such an outage (MTTR), or 0 where it is not known.
         current_rated: Whether its ratings limit the current, as the MVA that it carries at 1 p.u. of voltage.
@@ -275,8 +275,6 @@ class Branches(_Table):
             current_rated=columns.flags("current_rated", current_rated),
         )
         columns.require(self.rating >= 0, "rating", self.rating, "a positive MVA, or 0 for no limit")
-        emergency = self.emergency_rating
-        columns.require(emergency >= 0, "emergency_rating", emergency, "a positive MVA, or 0 for the same as rating")
         columns.require(self.repair_hours >= 0, "repair_hours", self.repair_hours, "0 hours or more")
         has_impedance = (self.resistance != 0) | (self.reactance != 0) | ~self.in_service
         columns.require(has_impedance, "the impedance", self.reactance, "a resistance or a reactance that is not 0")

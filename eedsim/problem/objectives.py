@@ -9,11 +9,11 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_choice, check_flag, check_floats, check_number, refuse_numbers_by_name, require_type
+from eedsim._checks import check_choice, check_flag, check_floats, check_number, has_numbers_by_name, require_type
 from eedsim._kernels.products import row_sums
 from eedsim._typing import Floats
 from eedsim.components import Component, CurveSet, OwnFunction, Schedules, rates_of, stacked
-from eedsim.errors import InputError
+from eedsim.errors import InputError, notify
 from eedsim.grid import State
 from eedsim.model import Case
 
@@ -87,7 +87,8 @@ class ObjectiveSet:
         curves = case.fleet.curves
         if objectives is None and not curves:
             raise InputError(f"case {case.name!r} has no cost or emission curve: add a unit table with units=")
-        refuse_numbers_by_name("objectives", objectives, _FOR_WEIGHTS)
+        if has_numbers_by_name(objectives):
+            notify(f"objectives takes only the names, since a front has no weights. {_FOR_WEIGHTS}")
         if isinstance(objectives, str | Objective) or not isinstance(objectives, Iterable | None):
             objectives = [objectives]
         units = {name: curve.unit for name, curve in curves.items()} | _NETWORK_UNITS

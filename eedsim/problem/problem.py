@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eedsim._checks import check_flag, check_number, refuse_numbers_by_name, require_type
+from eedsim._checks import check_flag, check_number, require_type
 from eedsim._kernels.batches import is_batch
 from eedsim._kernels.feasibility import total_violation
 from eedsim._typing import Floats, HasDispatch
@@ -142,8 +142,6 @@ class Problem:
         ranges = self._ranges_at_own_demand(added)
         base_dispatch = typical_dispatch(case, ranges)
         self._devices = given_ranges(taps, phase_shifters, shunts)
-        refuse_numbers_by_name("monitored", monitored, "A line's limit is its rating in the case, or a Limit on flow")
-        refuse_numbers_by_name("contingencies", contingencies, "The dispatch withstands each, however likely it is")
         watched = monitored is not None or contingencies is not None
         devices, setpoints = chosen_devices(case, self._devices, losses, security, setpoints, watched=watched)
         grid = GridModel(

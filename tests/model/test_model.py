@@ -125,7 +125,6 @@ def test_summaries():
         (BUSES, {"kind": [3, 1, 0]}, "bus 5: kind is 0"),
         (BRANCHES, {"resistance": 0, "reactance": 0}, "branch 1: the impedance is 0"),
         (BRANCHES, {"rating": -1}, "0 for no limit"),
-        (BRANCHES, {"emergency_rating": [0, -1, 0]}, "branch 2: emergency_rating is -1"),
         (NETWORK, {"generators": eed.Generators(bus=[7, 9])}, "unit 2 is connected to bus 9"),
         (NETWORK, {"base_mva": 0}, "base_mva is 0"),
         (CASE, {"demand": -5}, "cannot be scaled"),

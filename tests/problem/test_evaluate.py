@@ -213,19 +213,9 @@ def test_bad_dispatches_are_named():
         problem.check([1, 2, np.nan, 4, 5, 6])
 
 
-@pytest.mark.parametrize("form", [dict, pd.Series])
-@pytest.mark.parametrize(
-    ("keyword", "given", "advice"),
-    [
-        ("objectives", {"cost": 0.7, "emission": 0.3}, r"GA\(weights="),
-        ("objectives", {"cost": True, "emission": False}, "list of names"),
-        ("monitored", {"6-8": 20}, "its rating"),
-        ("contingencies", {"6-8": 0.1}, "however likely"),
-    ],
-)
-def test_numbers_beside_names_are_refused(form, keyword, given, advice):
-    with pytest.raises(eed.InputError, match=f"{keyword} gives a number for a name.*{advice}"):
-        eed.Problem(IEEE30, **{keyword: form(given)})
+def test_weights_beside_the_objectives_get_a_notice():
+    with pytest.warns(eed.EedsimWarning, match=r"takes only the names.*GA\(weights="):
+        assert eed.Problem(IEEE30, objectives={"cost": 0.7, "emission": 0.3}).objective_names == ("cost", "emission")
 
 
 @pytest.mark.parametrize("form", [iter, dict.fromkeys, np.array, pd.Index, pd.Series])

@@ -230,7 +230,4 @@ def _write_columns(group: Group, kind: type, record: object, own_unit: str = "")
 
 def _read_columns(node: Node, kind: type) -> dict[str, Any]:
     in_use = [column for column in _IF_IN_USE.get(kind, {}) if column in node]
-    columns = {column: node.array(column) for column in (*_columns(kind, node.version), *in_use)}
-    if kind is Branches and node.version == 2:  # in that format a negative one means the same as 0
-        columns["emergency_rating"] = columns["emergency_rating"].clip(min=0)
-    return columns
+    return {column: node.array(column) for column in (*_columns(kind, node.version), *in_use)}

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 
-from eedsim._checks import abridged, refuse_numbers_by_name, require_type
+from eedsim._checks import abridged, has_numbers_by_name, require_type
 from eedsim.errors import InputError, notify
 from eedsim.optimizers import RollingHorizon
 from eedsim.problem import ScheduleProblem
@@ -68,7 +68,8 @@ def simulate(
     optimizer = RollingHorizon() if optimizer is None else optimizer
     if type(optimizer) is not RollingHorizon:
         raise InputError(f"optimizer is a {type(optimizer).__name__}; allowed: a plain RollingHorizon")
-    refuse_numbers_by_name("fast_start", fast_start, "Name just the units or fuels that may start within the day")
+    if has_numbers_by_name(fast_start):
+        raise InputError("fast_start gives a number for a name; allowed: the units or fuels that may start in the day")
     if not isinstance(fast_start, Iterable | None):
         raise InputError(f"fast_start is {fast_start!r}; allowed: the names of units or fuels")
     if baseline is not None:

@@ -6,7 +6,6 @@ import json
 import shutil
 from pathlib import Path
 
-import h5py
 import pytest
 from makers.stored import (
     assert_holds,
@@ -135,13 +134,3 @@ def test_the_samples_of_a_dispatch_under_failures(tmp_path):
     assert_same_samples(tmp_path / "samples.h5", REMAINING / "samples.h5")
     datasets = ("within_all", "available", "failed", "branch_failed")
     assert {f"samples/{name}" for name in datasets} < layout(REMAINING / "samples.h5").keys()
-
-
-def test_a_negative_emergency_rating_opens_as_the_0_that_it_stood_for(tmp_path):
-    path = shutil.copy(Path(__file__).parent / "format2" / "secure.h5", tmp_path)
-    with h5py.File(path, "r+") as file:
-        names = []
-        file.visit(names.append)
-        (name,) = (name for name in names if name.endswith("emergency_rating"))
-        file[name][:2] = -1, 70
-    assert eed.load_result(path).problem.case.network.branches.emergency_rating[:2].tolist() == [0, 70]
