@@ -47,6 +47,9 @@ cdef int solve_rows(const Grid* grid, const Base* base, const Batch* batch, Py_s
     for g in range(size // PARTS):
         lay_out_predictor(grid, &work.predictors[g], &work.groups[g * PARTS])
     lay_out(grid, &work.newton, memory.start + size * each, sharing, width, changes, NEWTON)
+    hold_voltages(grid, &work.newton)
+    for g in range(size):  # only the last two passes release a bus
+        work.groups[g].floating, work.groups[g].held = work.newton.floating, work.newton.held
     with nogil:
         work.current, work.row = PREDICTED, first
         while not changes and batch.tolerance >= FINEST_PREDICTED and solve_from_predictions(&work):
@@ -116,6 +119,7 @@ cdef void predict(Work* work, Team* team, int count) noexcept nogil:
             aim_prefetch(work, g, taken)
             predict_step(work.grid, &work.base.rough, work.batch, &alone, taken)
             taken += 1
+        leave_base(work.grid, alone.member[0])
         start_voltages(work.grid, work.base, alone.member[0], &work.groups[g * PARTS])
 
 

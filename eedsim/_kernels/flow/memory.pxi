@@ -67,7 +67,6 @@ cdef void lay_out(
     group.changes = 0
     group.sharing = sharing
     group.ahead = <size_t>group.step
-    hold_voltages(grid, group)
 
 
 cdef void lay_out_predictor(const Grid* grid, Predictor* predictor, const Group* groups) noexcept:

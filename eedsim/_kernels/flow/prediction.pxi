@@ -66,13 +66,14 @@ cdef void load_predictor(
         parts[part] = groups[part].target
     for i in range(grid.buses):
         own.target[i] = own.step[i] = joined(parts, i, base.injection[i])
-        own.state[i] = own.extra[i] = Pair32(zero, zero)
         own.last_rise[i] = zero
     for part in range(PARTS):
         parts[part] = groups[part].share
     for i in range(grid.sources if groups[0].sharing else 0):
         own.share[i] = joined(parts, i, Complex(0, 0))
+    predictor.at_base = True
     if table.data:
+        leave_base(grid, predictor)
         for part in range(PARTS):
             find_rows(table, groups[part], setpoints[part])
         for r in range(grid.regulated):
@@ -84,6 +85,14 @@ cdef void load_predictor(
     predictor.weights = Weights(lanes32_all(1), zero, zero)
     predictor.last_length = lanes32_all(1)
     predictor.shared = predictor.stalled = predictor.steps = predictor.last_rises = zero
+
+
+cdef inline void leave_base(const Grid* grid, Predictor* predictor) noexcept nogil:
+    """Write out the state of a predictor that has not moved."""
+    if predictor.at_base:
+        memset(predictor.state, 0, grid.buses * sizeof(Pair32))
+        memset(predictor.extra, 0, grid.buses * sizeof(Pair32))
+        predictor.at_base = False
 
 
 cdef bint predict_step(

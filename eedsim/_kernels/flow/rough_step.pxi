@@ -67,6 +67,7 @@ cdef struct Predictor:
     Pair32* extra
     lanes32* last_rise  # the last step in v
     Pair32* share
+    bint at_base  # whether `state` and `extra` are still 0, which spares writing and reading them
     lanes32 shared
     lanes32 first_error  # the greatest mismatch at the start
     lanes32 first  # as in a Group
@@ -148,19 +149,26 @@ cdef void rough_move(const Grid* grid, const RoughBase* base, const Predictors* 
     cdef const RoughBus* bus = base.bus
     cdef const Coupling* couplings = base.coupling
     cdef Coupling coupling
-    cdef Pair32 added, there, turn
+    cdef Pair32 added, there, turn, before
+    cdef bint at_base = team.member[0].at_base  # a team has taken all its steps together
     cdef lanes32 rise, near, far, one = lanes32_all(1)
     cdef Py_ssize_t i, k, entry, g, size = sizeof(Predictors) // sizeof(Predictor*)
     for g in range(size):
         member = team.member[g]
         target[g], state[g], step[g], extra[g] = member.target, member.state, member.step, member.extra
         weights[g], ahead[g] = member.weights, member.ahead
+        member.at_base = False
     for i in range(grid.buses):
         for g in range(size):
             prefetch_pieces(&ahead[g], i)
-            added = next_extra(&weights[g], step[g][i], extra[g][i])
-            here[g].re = lanes32_fma(weights[g].running, step[g][i].re + added.re, state[g][i].re)
-            here[g].im = lanes32_fma(weights[g].running, step[g][i].im + added.im, state[g][i].im)
+            if at_base:
+                added = before = Pair32(lanes32_all(0), lanes32_all(0))
+            else:
+                added = Pair32(extra[g][i].re, extra[g][i].im)
+                before = Pair32(state[g][i].re, state[g][i].im)
+            added = next_extra(&weights[g], step[g][i], added)
+            here[g].re = lanes32_fma(weights[g].running, step[g][i].re + added.re, before.re)
+            here[g].im = lanes32_fma(weights[g].running, step[g][i].im + added.im, before.im)
             extra[g][i] = Pair32(added.re, added.im)
             state[g][i] = Pair32(here[g].re, here[g].im)
             rest[g] = Pair32(lanes32_all(0), lanes32_all(0))

@@ -97,6 +97,7 @@ cdef class Solver:
         cdef OwnBlock block
         cdef int i
         lay_out(grid, &group, memory.start, False, 0, 0, NEWTON)
+        hold_voltages(grid, &group)
         for i in range(grid.buses):
             group.voltage[i].re = lanes_all(self.base.voltage[i].re)
             group.voltage[i].im = lanes_all(self.base.voltage[i].im)

@@ -20,6 +20,7 @@ def l_index(Solver solver not None, voltages, is_load, devices):
     index = new_floats(rows)
     cdef Table found = Table(<double*>cnp.PyArray_DATA(index), 1)
     lay_out(grid, &group, memory.start, False, 0, own.entries, NEWTON)
+    hold_voltages(grid, &group)
     with nogil:
         for first in range((rows + LANES - 1) // LANES):
             for k in range(LANES):
