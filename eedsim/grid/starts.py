@@ -15,13 +15,8 @@ from eedsim.grid.topology import Topology, turns_ratio
 _HELD = 1e10  # a pull that outweighs any branch
 
 
-def smooth_voltages(
-    topology: Topology, wanted: Floats, pull: Floats, injection: Floats, harmless: float = 0.0
-) -> tuple[Floats, Floats]:
-    """Return magnitudes in p.u. and angles in radians, for real injections in p.u. Slack buses keep their angles.
-
-    A flat start stays as it is unless some flow or injection is above `harmless`, in p.u.
-    """
+def smooth_voltages(topology: Topology, wanted: Floats, pull: Floats, injection: Floats) -> tuple[Floats, Floats]:
+    """Return magnitudes in p.u. and angles in radians, for real injections in p.u. Slack buses keep their angles."""
     branches = topology.network.branches
     start, end = topology.from_bus, topology.to_bus
     size = len(wanted)
@@ -30,9 +25,9 @@ def smooth_voltages(
     def smooth(flat: Floats, pulls: Floats, drops: Floats, given: Floats) -> Floats:
         """Solve for the change from a flat start as a DC load flow, in which each pull is a branch to ground."""
         flows = weight * (flat[start] - drops - flat[end])
-        if not np.count_nonzero(abs(np.concatenate([flows, given])) > harmless):
-            return flat
         work = given - np.bincount(start, flows, size) + np.bincount(end, flows, size)
+        if not np.count_nonzero(work):
+            return flat
         steps, factors, place, to_value = solving_steps(topology.ends, weight, np.ones(size, bool), pulls)
         solve(steps, factors, work)
         return flat + work.take(place) * to_value

@@ -22,10 +22,15 @@ class Bounds:
         """Return how far w is above its lower bounds and below its upper ones, in two rows; inf for what is fixed."""
         return np.where(self.fixed, np.inf, [w - self.lower, self.upper - w])
 
-    def inside(self, w: Floats, push: float) -> Floats:
-        """Return the nearest point that keeps this share of 1, or of a narrower range, from each bound."""
+    def narrowed(self, push: float) -> tuple[Floats, Floats]:
+        """Return both bounds moved inward by this share of 1, or of a narrower range."""
         room = push * np.minimum(self.upper - self.lower, 1)
-        return np.minimum(np.maximum(w, self.lower + room), self.upper - room)
+        return self.lower + room, self.upper - room
+
+    def inside(self, w: Floats, push: float) -> Floats:
+        """Return the nearest point within the narrowed bounds."""
+        least, most = self.narrowed(push)
+        return np.minimum(np.maximum(w, least), most)
 
     def differ_from(self, other: "Bounds") -> Flags:
         return (self.lower != other.lower) | (self.upper != other.upper)

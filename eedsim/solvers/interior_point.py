@@ -214,8 +214,10 @@ class InteriorPoint:
     def _cold(self, cost: Floats, bounds: Bounds, x: Floats, settings: Settings) -> Iterate:
         size = self._size
         values = self.system.values
-        self.system.evaluate(bounds.inside(np.concatenate([x, values]), settings.push)[:size])
-        w = bounds.inside(np.concatenate([x, values]), settings.push)
+        least, most = bounds.narrowed(settings.push)
+        x = np.minimum(np.maximum(x, least[:size]), most[:size])
+        self.system.evaluate(x)
+        w = np.minimum(np.maximum(np.concatenate([x, values]), least), most)
         gap = bounds.gaps(w)
         z = settings.barrier / gap
         return Iterate(bounds, w, ((cost - z[0] + z[1]) * ~bounds.fixed)[size:], z, gap, settings.barrier)

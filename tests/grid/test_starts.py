@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import eedsim as eed
+from eedsim.formulation import FullSpace, SupplyCurves
 from eedsim.grid import Topology, smooth_voltages
 
 
@@ -32,13 +33,12 @@ def test_smooth_voltages_minimise_their_sums(loaded):
     assert angle[topology.slack_bus] == np.radians(30)
 
 
-@pytest.mark.parametrize(("reactance", "stays"), [(0.1, True), (0.001, False)])
-def test_a_flat_start_stays_only_while_its_flows_are_harmless(reactance, stays):
-    network = eed.load_case("ieee30").network
-    count, size = len(network.branches), len(network.buses)
+@pytest.mark.parametrize(("reactance", "is_flat"), [(0.1, True), (0.001, False)])
+def test_an_optimal_power_flow_starts_flat_only_while_that_drives_little_current(reactance, is_flat):
+    case = eed.load_case("ieee30")
+    count = len(case.network.branches)
     changes = {"resistance": 0.0, "reactance": reactance, "ratio": 0.95, "shift": 3.0}
-    branches = network.branches.replace(**{name: np.full(count, value) for name, value in changes.items()})
-    topology = Topology(network.replace(branches=branches))
-    magnitude, angle = smooth_voltages(topology, np.ones(size), np.ones(size), np.zeros(size), harmless=1.0)
-    assert (np.ptp(magnitude) == 0) == stays
-    assert (np.ptp(angle) == 0) == stays
+    branches = case.network.branches.replace(**{name: np.full(count, value) for name, value in changes.items()})
+    problem = eed.Problem(case.replace(network=case.network.replace(branches=branches)), setpoints="free")
+    space = FullSpace(SupplyCurves(problem))
+    assert (np.ptp(space.start[space.formulation.named["angle"]]) == 0) == is_flat

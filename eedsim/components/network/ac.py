@@ -26,7 +26,7 @@ _VOLTAGE_PRICE = 10.0  # of a breach of 1 p.u., beside 1 for a whole rating: a u
 _LEAST_LOADING = 1e-4  # in the security index, since |S| has no derivative at 0
 _PULL = 1.0  # toward the middle of its limits, for a bus's starting voltage: weak beside any branch
 _HELD = 1e8  # the same for a voltage that is fixed: it outweighs any branch
-_HARMLESS_FLOW = 5.0  # p.u.; a flat start that drives no more through any branch takes no more steps than another
+_HARMLESS_CURRENT = 5.0  # p.u.; a flat start that drives no more through any branch takes no more steps than others
 
 
 def add_ac_flows(f: Formulation, topology: Topology) -> None:
@@ -158,8 +158,7 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
     low, high = np.where(held, set_points, low), np.where(held, set_points, high)
     middle = np.where(np.isfinite(high), (low + high) / 2, 1)
     middle = np.minimum(np.maximum(middle, np.minimum(0.95, high)), np.maximum(1.05, low))
-    pull = np.where(low == high, _HELD, _PULL)
-    magnitude, start = smooth_voltages(topology, middle, pull, np.zeros(len(middle)), _HARMLESS_FLOW)
+    magnitude, start = _starting_voltages(f, topology, middle, low == high)
     magnitude = f.each_period(magnitude)
     start = f.each_period(start)
     voltage = programme.add_variables(bounds[0], bounds[1], magnitude)
@@ -183,6 +182,15 @@ def _add_voltages(f: Formulation, topology: Topology, slacks: Flags) -> tuple[In
             programme.add_linear(apart, angle[periods][:, others])
             programme.add_linear(apart, angle[periods][:, origin], -1)
     return angle, voltage
+
+
+def _starting_voltages(f: Formulation, topology: Topology, middle: Floats, fixed: Flags) -> tuple[Floats, Floats]:
+    """Return magnitudes and angles: a flat start at `middle`, unless that drives too much through some branch."""
+    admittance = _admittance(f)
+    current = admittance[:, 0] * middle[topology.from_bus] + admittance[:, 1] * middle[topology.to_bus]
+    if len(topology.slack_bus) > 1 or np.count_nonzero(abs(current) > _HARMLESS_CURRENT):
+        return smooth_voltages(topology, middle, np.where(fixed, _HELD, _PULL), np.zeros(len(middle)))
+    return middle, np.radians(topology.network.buses.angle[topology.slack_bus]).repeat(len(middle))
 
 
 def _add_loadings(f: Formulation) -> Indices:
