@@ -47,13 +47,8 @@ def add_settings(group: Any, points: str = _POINTS) -> None:
 
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
-    """Return the optimizer's settings, from their own flags and from --set."""
-    settings = values.given(arguments, *SETTING_FLAGS)
-    for name, value in arguments.set or ():
-        if name in settings and settings[name] != value:
-            raise InputError(f"the setting {name} is given twice, as {settings[name]!r} and as {value!r}")
-        settings[name] = value
-    return settings
+    """Return the optimizer's settings, from their own flags and then from --set. The last value of each counts."""
+    return values.given(arguments, *SETTING_FLAGS) | dict(arguments.set or ())
 
 
 def read_method(name: str | None, settings: dict[str, Any]) -> Method:

@@ -13,8 +13,6 @@ UNITS = "name,p_min,p_max,cost_linear,ramp_up,ramp_down\nA,0,300,10,30,30\nB,0,3
     ("line", "message"),
     [
         ("solve ieee30 --cap emission=0.2,emission=0.21", "has a name twice"),
-        ("solve ieee30 --optimizer nsga2 --set population=12 --set population=20", "population is given twice"),
-        ("compare ieee30 --optimizers nsga2 --population 12 --set population=20", "as 12 and as 20"),
         ("show units.csv --operating-point solved.m", "--operating-point needs a stored run"),
     ],
 )
