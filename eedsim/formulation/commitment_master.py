@@ -77,7 +77,7 @@ class CommitmentMaster(FullSpace):
         if with_network:
             by_cuts_alone = len(f.horizon) > _MOST_WITH_FLOWS
             if by_cuts_alone:
-                entries, variables, _ = self.programme.tangent(self.programme.start()).linear()
+                entries, variables = self.programme.entries()
                 f.leave_out(entries[np.isin(variables, state_of(f))], "the network's tangent")
             self._add_switching_of_voltages(_USUAL_DRIFT if by_cuts_alone else _MOST_DRIFT)
         if grid.losses == "ac":

@@ -56,7 +56,7 @@ def network_point(space: FullSpace, goal: Goal, answer: Answer | None) -> Networ
     period = np.full(programme.size, -1)  # of each angle and voltage, and of their copies after outages
     period[state] = np.arange(len(state))[:, np.newaxis]
     period = space.extended(period[: space.first_size]).astype(np.intp)
-    rows, variables, _ = programme.tangent(programme.start()).linear()
+    rows, variables = programme.entries()
     period_of_row = np.full(programme.rows, -1)
     np.maximum.at(period_of_row, rows, period[variables])
     missing = np.zeros(len(state))

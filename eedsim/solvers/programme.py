@@ -184,6 +184,12 @@ class Programme:
         used = values.nonzero()[0]
         return np.asarray(rows[used], np.intc), np.asarray(variables[used], np.intc), np.asarray(values[used], float)
 
+    def entries(self) -> tuple[Indices, Indices]:
+        """Return the row and the variable of every first derivative, even of one that is 0 at some points."""
+        patterns = [self.linear()[:2], *(terms.pattern()[:2] for terms in self.terms)]
+        rows, variables = map(np.concatenate, zip(*patterns, strict=True))
+        return rows, variables
+
     def matrix(self) -> Any:
         """Return A as a sparse array."""
         from scipy.sparse import csr_array

@@ -88,6 +88,13 @@ def test_commitment_under_ac_is_cheaper_than_keeping_every_unit_on(name):
     assert least_cost(free) < least_cost(held)
 
 
+def test_the_choice_of_units_under_ac_does_not_turn_on_rounding():
+    case = pglib_case("case89_pegase")  # it starts flat, where some lines' loadings have slopes of 0
+    demands = case.demand * (1 + 1e-13 * np.arange(4))
+    costs = [least_cost(eed.ScheduleProblem(case, [demand], setpoints="free", commitment=True)) for demand in demands]
+    assert max(costs) < 0.95 * least_cost(eed.ScheduleProblem(case, [case.demand], setpoints="free"))
+
+
 @pytest.mark.parametrize(("name", "losses"), [("mishra30", "kron"), ("ieee30", "ac")])
 def test_the_demand_of_the_case_plays_no_part(name, losses):
     cases = (eed.load_case(name, demand=demand) for demand in (20, None))
