@@ -114,10 +114,12 @@ cdef class DualFamily:
     cdef bint are_typical(self, const double[:, :, ::1] columns) noexcept:
         """Return whether all programmes have the bounds of x that the start has."""
         cdef Py_ssize_t j
+        if columns.shape[1] != 1:
+            return False
         for j in range(self.start.n):
             if self.start.variables[j].lower != columns[0, 0, j] or self.start.variables[j].upper != columns[1, 0, j]:
                 return False
-        return columns.shape[1] == 1
+        return True
 
 
 cdef class GrowingProgramme:

@@ -71,12 +71,7 @@ def add_decision(parser: ArgumentParser) -> None:
     )
     add("--weights", type=values.numbers, metavar="W,W", help="each objective's importance")
     add("--normalization", metavar="range|vector", help="for topsis")
-    add(
-        "--cap",
-        type=values.number_or_by_name,
-        metavar="VALUE",
-        help="the most emission allowed; or by name, such as nox=0.2,so2=1.5",
-    )
+    add("--cap", type=_cap, metavar="VALUE", help="the most emission allowed; or by name, such as nox=0.2,so2=1.5")
 
 
 def read_decision(arguments: Namespace) -> Decision:
@@ -100,3 +95,8 @@ def _setting(text: str) -> tuple[str, Any]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return name, value  # a bare word, whose quotes the shell may have taken
+
+
+def _cap(text: str) -> float | dict[str, float]:
+    """Return one cap, or caps by name. As with a repeated flag, the last of a name counts."""
+    return dict(values.named_numbers(text)) if "=" in text else values.number(text)

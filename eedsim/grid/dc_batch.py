@@ -3,13 +3,16 @@
 The loads take their shares of any surplus. The steps of DcFlow then give the angles, and those the flows.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eedsim._simd import kernel
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.grid.topology import Topology
+
+if TYPE_CHECKING:
+    from eedsim._kernels.substitution_baseline import Substitution
 
 
 class DcBatch:
@@ -54,8 +57,8 @@ class DcBatch:
         """Return the flows in MW, shape (rows, lines), from the MW of load at each bus and of each unit."""
         return self.on_lines(lines).results(np.ascontiguousarray(load), output)
 
-    def on_lines(self, lines: Integers, loaded: Flags | None = None) -> Any:
-        """Return the kernel's Substitution from loads and outputs to these lines' flows.
+    def on_lines(self, lines: Integers, loaded: Flags | None = None) -> "Substitution":
+        """Return the map from loads and outputs to these lines' flows.
 
         With `loaded`, it gives the flows of the loads alone. The other buses' loads must then be 0, and the outputs
         are passed as an array without columns.

@@ -97,7 +97,7 @@ class Wind(Record):
 
         def faster(speed: Floats | float) -> Floats:
             with np.errstate(over="ignore"):
-                return np.exp(-(np.divide(speed, self.scale) ** self.shape))
+                return np.exp(-((np.maximum(speed, 0) / self.scale) ** self.shape))
 
         if self.curve is None:
             start = self.cut_in**self.exponent
@@ -249,8 +249,6 @@ def _power_curve(curve: ArrayLike) -> Floats:
     pairs = check_finite("curve", check_floats("curve", curve))
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) < 2 or (np.diff(pairs[:, 0]) <= 0).any():
         raise InputError("curve needs two or more (speed, share of p_max) pairs, in rising order of speed")
-    if pairs[0, 0] < 0:
-        raise InputError(f"curve has the speed {pairs[0, 0]:g} m/s; allowed: 0 or more")
     for wrong in pairs[(pairs[:, 1] < 0) | (pairs[:, 1] > 1), 1]:
         raise InputError(f"curve has the share {wrong:g}; allowed: 0 to 1, so divide by the turbine's rated power")
     return read_only(pairs.copy())

@@ -75,4 +75,5 @@ class ParetoArchive(Archive):
         return rows
 
     def _empty_copy(self) -> "Archive":
+        # A deep copy is slow beside a solve of one point, and only a subclass can have more to copy than the size.
         return ParetoArchive(self.size) if type(self) is ParetoArchive else super()._empty_copy()

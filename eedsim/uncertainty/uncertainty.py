@@ -12,7 +12,7 @@ from eedsim._checks import check_choice, check_finite, check_floats, check_numbe
 from eedsim._kernels.statistics import copy_with_summary
 from eedsim._labels import aligned, aligned_along, is_labelled, labels_of
 from eedsim._typing import Floats
-from eedsim.errors import InputError
+from eedsim.errors import InputError, notify
 from eedsim.model import Case, Record, Site, own_availability, site_of
 from eedsim.uncertainty.correlation import checked_correlation
 
@@ -273,7 +273,7 @@ def _optional(name: str, value: ArrayLike | None, dimensions: tuple[int, ...], a
 
 def _fraction(name: str, value: ArrayLike) -> Floats:
     if value is True or value is np.True_:
-        raise InputError(f"{name} is True; allowed: a fraction in [0, 1], such as 0.1 for 10 %")
+        notify(f"{name} is True, which counts as 100 %: give a fraction, such as 0.1 for 10 %")
     fraction = _array(name, value, (0, 1), "one number, or one for each element")
     for wrong in fraction[(fraction < 0) | (fraction > 1)]:
         raise InputError(f"{name} is {wrong:g}; allowed: a fraction in [0, 1], such as 0.1 for 10 %")

@@ -1,24 +1,23 @@
-"""Flags that would be dropped are refused, and a command that stops says what it has kept."""
+"""What becomes of a flag that has no effect or is overruled, and of the work of a command that stops."""
 
 from pathlib import Path
-
-import pytest
 
 import eedsim as eed
 
 UNITS = "name,p_min,p_max,cost_linear,ramp_up,ramp_down\nA,0,300,10,30,30\nB,0,300,20,30,30\n"
 
 
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("solve ieee30 --cap emission=0.2,emission=0.21", "has a name twice"),
-        ("show units.csv --operating-point solved.m", "--operating-point needs a stored run"),
-    ],
-)
-def test_a_flag_is_not_dropped(cli, line, message):
+def test_a_table_has_no_operating_point_to_save(cli):
     Path("units.csv").write_text(UNITS)
-    assert message in cli(line, status=2).err
+    assert "solved.m is not saved" in cli("show units.csv --operating-point solved.m").err
+    assert not Path("solved.m").exists()
+
+
+def test_the_last_cap_of_a_name_counts(cli):
+    def chosen(cap):
+        return cli(f"solve ieee30 --losses none --points 20 --json --cap {cap}").json["choice"]
+
+    assert chosen("emission=0.2,emission=0.21") == chosen("0.21") != chosen("0.2")
 
 
 def test_a_rolled_schedule_that_stops_says_where_its_first_periods_are(cli):

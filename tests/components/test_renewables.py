@@ -16,6 +16,7 @@ SITES = {
     "straight": eed.Wind(2, 9, rated=16, exponent=1),
     "cubic": eed.Wind(1.5, 11, cut_in=0),
     "maker's": eed.Wind(2, 12, curve=MAKERS_CURVE),
+    "from below 0": eed.Wind(1.7, 7, curve=[[-2, 0], [10, 1], [25, 1]]),
     "sun": eed.Solar(6, 0.6),
     "uncapped": eed.Solar(6.3, 0.9, capped=False),
     "no knee": eed.Solar(5, 0.05, knee=0),

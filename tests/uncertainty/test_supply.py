@@ -157,8 +157,6 @@ def test_a_distribution_that_leaves_0_to_1_is_cut_with_a_notice():
         ({"availability": [[1, 2], [3]]}, "availability"),
         ({"availability": {"W1": {"table": [[5, 0.1], [95, 0.9]]}}}, "holds 5; allowed: levels and shares from 0 to 1"),
         ({"availability": {"W1": {"table": [[0, 0], [1, 80]]}}}, "holds 80"),
-        ({"availability": {"W1": {"shape": 2, "scale": 9, "curve": [[-1, 0], [9, 1]]}}}, "speed -1"),
-        ({"load": True}, "load is True; allowed: a fraction"),
         ({"outages": 5}, "a fraction"),
         ({"outages": [0.1, 0.1]}, "2 values"),
         ({"line_outages": 0.1}, "needs a network"),
@@ -167,6 +165,11 @@ def test_a_distribution_that_leaves_0_to_1_is_cut_with_a_notice():
 def test_bad_input_is_named(options, message):
     with pytest.raises(eed.InputError, match=message):
         eed.monte_carlo(PROBLEM, SCHEDULE, eed.Uncertainty(**options), samples=10)
+
+
+def test_true_is_a_deviation_of_all_the_load_and_gets_a_notice():
+    with pytest.warns(eed.EedsimWarning, match="load is True, which counts as 100 %"):
+        assert eed.Uncertainty(load=True) == eed.Uncertainty(load=1)
 
 
 @pytest.mark.parametrize("options", [{"rated": 2}, {"cut_out": 10}, {"curve": [[3, 0], [12, 2000]]}, {"curve": [3, 4]}])

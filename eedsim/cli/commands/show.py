@@ -46,9 +46,11 @@ def run(arguments: Namespace) -> None:
 
 
 def _print_columns(arguments: Namespace) -> None:
-    for_runs = "run", *search_options.DECISION_FLAGS, "table", "period", "operating_point"
+    for_runs = "run", *search_options.DECISION_FLAGS, "table", "period"
     switches = tuple(name for name in ("prove", "shadow_prices") if getattr(arguments, name))
     values.refuse(arguments, for_runs + switches, "needs a stored run")
+    if arguments.operating_point is not None:
+        output.tell(f"{arguments.operating_point} is not saved: --operating-point needs a stored run")
     case = load_case(arguments.case, demand=arguments.demand) if arguments.case else None
     summary, columns, refusal = explain_table(arguments.path, arguments.columns, arguments.base_mva, case)
     table = {key: [column[key] for column in columns] for key in columns[0]}

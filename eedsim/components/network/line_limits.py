@@ -7,12 +7,15 @@ Programmes, proofs, the search for secure dispatches and the re-dispatch all tak
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from eedsim._typing import Flags, Floats, Integers
 from eedsim.grid import LIMIT_TOLERANCE, DcBatch, DcOutages, GridModel, margin
+
+if TYPE_CHECKING:
+    from eedsim._kernels.substitution_baseline import Substitution
 
 BROKEN = 1e-8  # of a limit, a hundredth of the audit's tolerance
 NEGLIGIBLE_FACTOR = 1e-11  # one that is only rounding
@@ -98,11 +101,11 @@ class LineLimits:
         return DcBatch(self._topology, balanced=self._grid.losses == "none")
 
     @cached_property
-    def _to_flows(self) -> Any:
+    def _flow_map(self) -> "Substitution":
         return self.load_flow.on_lines(self.lines)
 
     @cached_property
-    def _on_flows(self) -> Floats:
+    def _flow_limits(self) -> Floats:
         """The limits of `lines` on the flows that `load_flow` gives."""
         return self._limits.take(self.lines, 1) - self.load_flow.offset[self.lines]
 
@@ -130,12 +133,12 @@ class LineLimits:
         """Return what `near` does, of the limits before any outage."""
         if not len(self.lines):
             return _NONE
-        low, high = self._on_flows
+        low, high = self._flow_limits
         clear = low + within * self._sizes[0], high - within * self._sizes[1]
-        scenario, limit, excess = self._to_flows.outside(np.ascontiguousarray(load), output, *clear)
+        scenario, limit, excess = self._flow_map.outside(np.ascontiguousarray(load), output, *clear)
         if not len(limit):
             return _NONE
-        line = self.lines[limit >> 1]
+        line = self.lines[limit // 2]  # each line has two limits, the lower first
         return NearLimits(scenario, line, line, within - excess / self._sizes.ravel("F")[limit])
 
     def outages_of(self, keys: Integers) -> tuple[Integers, Integers]:

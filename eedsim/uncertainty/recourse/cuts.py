@@ -5,7 +5,7 @@ in full. So it gets the variable t and the row flow − t = 0, and the intact ne
 the outage cuts off an island, t drops out of that row, which is then the island's balance.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from eedsim._typing import Floats, Integers
 from eedsim.components import NEGLIGIBLE_FACTOR, LineLimits, NearLimits
 from eedsim.formulation import Conditions, Cuts, Dispatches, Market
 from eedsim.grid import GridModel, Topology
+
+if TYPE_CHECKING:
+    from eedsim._kernels.substitution_baseline import Substitution
 
 _WIDEST_ANGLE = 20.0  # radians across a branch that is out, which bounds its transfer
 # What an island can neither serve nor shed, such as a shunt or a DC line, is made up at this many times the shed price.
@@ -26,13 +29,13 @@ class HeldLimits(NamedTuple):
     Attributes:
         lines: The branches that are limited, and then those that may be out.
         limits: In MW, shape (2, cuts), before the flows that the loads cause are taken out.
-        to_flows: What gives those flows on `lines`, from DcBatch.on_lines; None if there are no lines.
+        flow_map: What gives those flows on `lines`; None if there are no lines.
     """
 
     cuts: Cuts
     lines: Integers
     limits: Floats
-    to_flows: Any
+    flow_map: "Substitution | None"
 
 
 class ScenarioCuts:
@@ -67,16 +70,16 @@ class ScenarioCuts:
         price = np.repeat([0, _STRANDED * self._shed_price], [len(opened), 2 * len(opened)])
         offset = np.append(self._flow.offset[lines], np.zeros(len(rows.by_bus) - len(lines)))
         limits = np.where(own.any(axis=1), 0, (rows.bounds + offset).clip(-self._far, self._far)) - offset
-        to_flows = self._flow.on_lines(lines, self._loaded)
-        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits.copy(), to_flows)
+        flow_map = self._flow.on_lines(lines, self._loaded)
+        return HeldLimits(Cuts(rows.by_unit, rows.by_bus, by_outage, price, opened), lines, limits.copy(), flow_map)
 
     def bounds(self, held: HeldLimits, given: Conditions) -> Floats:
         """Return the bounds of the cuts, with the flows that the loads cause taken out."""
-        cuts, lines, limits, to_flows = held
+        cuts, lines, limits, flow_map = held
         opened = cuts.opened
         topology = self._topology
         nothing = np.empty((len(given), 0))
-        by_loads = to_flows.results(np.ascontiguousarray(given.load_p), nothing) if len(lines) else nothing
+        by_loads = flow_map.results(np.ascontiguousarray(given.load_p), nothing) if flow_map is not None else nothing
         if len(cuts.by_node) > len(lines):
             by_loads = np.hstack([by_loads, -product(given.load_p, np.ascontiguousarray(cuts.by_node[len(lines) :].T))])
         bounds = limits[:, np.newaxis] - by_loads
