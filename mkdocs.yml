@@ -28,6 +28,7 @@ nav:
       - Overview: index.md
       - Tutorial: tutorial.md
       - The command line: command-line.md
+      - Upgrading from 0.2: upgrading.md
   - Load data:
       - Tables of units, loads and wind: input-formats.md
       - Time stamps: times.md
