@@ -79,7 +79,6 @@ class Run:
         self.population = unchecked(objectives, np.empty((0, parts_of(self._posed).layout.size)), np.empty(0))
         self.evaluations = 0
         self._optimizer = optimizer
-        self._shares_flows = repair_shares_flows(self._posed)
         self._constraints = check_kind("constraints", optimizer.constraints, ConstraintHandler)
         self._last_audited: Population | None = None
         self._with_flows: Schedules | None = None
@@ -225,6 +224,11 @@ class Run:
         self._with_flows = with_flows
         self._last_audited = population
         return population
+
+    @cached_property
+    def _shares_flows(self) -> bool:
+        """Whether a repair's load flows serve the evaluation. Finding out builds a model that only searches need."""
+        return repair_shares_flows(self._posed)
 
     def _repair_and_measure(self, dispatch: ArrayLike, *, slack_first: bool) -> Population | None:
         """Both from the same load flows; None if the problem does not allow that."""
