@@ -84,8 +84,8 @@ cdef inline Pair diagonal_pair(double a, double b, double c) noexcept nogil:
     return Pair([[0, 1], [1, -ratio]], [c, a - ratio * b])
 
 
-cdef inline int diagonalise_by_pairs(double* block, double* pivots) noexcept nogil:
-    """Do as `diagonalise` does, with indices 0 and 2 first. Return −1 and leave the block if that is not stable.
+cdef inline bint diagonalise_by_pairs(double* block, double* pivots) noexcept nogil:
+    """Do as `diagonalise` does, with indices 0 and 2 first. Return False and leave the block if that is not stable.
 
     In a bus's block those are the angle and the balance of real power, which mostly determine each other.
     """
@@ -101,14 +101,14 @@ cdef inline int diagonalise_by_pairs(double* block, double* pivots) noexcept nog
             ratio[i][k] = across[i][k] * per_pivot
             most += fabs(ratio[i][k])
     if not most <= LARGEST_MULTIPLIER:
-        return -1
+        return False
     cdef Pair second = diagonal_pair(
         block[5] - ratio[0][0] * across[0][0] - ratio[0][1] * across[0][1],
         block[7] - ratio[1][0] * across[0][0] - ratio[1][1] * across[0][1],
         block[15] - ratio[1][0] * across[1][0] - ratio[1][1] * across[1][1],
     )
     if not (fabs(second.pivots[0]) > 0 and fabs(second.pivots[1]) > 0):
-        return -1
+        return False
     for i in range(2):
         for k in range(2):
             back[i][k] = ratio[i][0] * first.m[0][k] + ratio[i][1] * first.m[1][k]
@@ -120,18 +120,18 @@ cdef inline int diagonalise_by_pairs(double* block, double* pivots) noexcept nog
             block[8 * k + 2 + i] = -second.m[i][0] * back[0][k] - second.m[i][1] * back[1][k]
             block[8 * k + 4 + i] = 0
             block[8 * k + 6 + i] = second.m[i][k]
-    return (pivots[0] < 0) + (pivots[1] < 0) + (pivots[2] < 0) + (pivots[3] < 0)
+    return True
 
 
-cdef int diagonalise(double* block, double* pivots) noexcept nogil:
+cdef bint diagonalise(double* block, double* pivots) noexcept nogil:
     """Overwrite a symmetric A, of which the lower triangle counts, with an M such that M·A·Mᵀ is diagonal.
 
     This is Lagrange's reduction with complete pivoting: where no diagonal entry is large enough, adding one row and
-    column to another makes one. So M's entries stay small. Returns how many pivots are negative, or −1 if one is 0.
+    column to another makes one. So M's entries stay small. Returns False if a pivot is 0.
     """
     cdef double[SIDE][SIDE] a, m
     cdef int[SIDE] left
-    cdef int i, j, k, p, q, first = 0, second = 0, chosen, count, negative = 0
+    cdef int i, j, k, p, q, first = 0, second = 0, chosen, count
     cdef double best, across, factor
     for i in range(SIDE):
         left[i] = i
@@ -157,8 +157,7 @@ cdef int diagonalise(double* block, double* pivots) noexcept nogil:
         left[chosen] = left[count - 1]
         pivots[p] = a[p][p]
         if not fabs(pivots[p]) > 0:
-            return -1
-        negative += pivots[p] < 0
+            return False
         best = 1 / pivots[p]
         for i in range(count - 1):
             q = left[i]
@@ -169,4 +168,4 @@ cdef int diagonalise(double* block, double* pivots) noexcept nogil:
     for i in range(SIDE):
         for j in range(SIDE):
             block[SIDE * j + i] = m[i][j]
-    return negative
+    return True

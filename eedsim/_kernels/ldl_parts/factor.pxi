@@ -104,15 +104,16 @@ cdef class Factor(Pattern):
                 self.store[targets[a * (a + 1) // 2 + b]] -= value * ratio[b]
 
     cdef Py_ssize_t eliminate_blocks(self) noexcept nogil:
-        """Column by column. Each finished column waits in the list of the next one that it has to update."""
+        """Column by column. Each finished column waits in the list of the next one that it has to update.
+
+        Unless the next column needs it, a column is finished one turn late, by when its pivots' divisions are done.
+        """
         cdef double* store = &self.store[0]
         cdef double* own
         cdef double* earlier
         cdef double* pivots
-        cdef double[SIDE] inverses
         cdef Spread right
-        cdef Py_ssize_t j, k, following, entry, first, end, i, negative = 0
-        cdef int found, piece
+        cdef Py_ssize_t j, k, following, entry, first, end, unfinished = -1, negative = 0
         cdef const Py_ssize_t* start = &self.start[0]
         cdef Py_ssize_t* place = &self.place[0]
         memset(&self.waiting[0], -1, self.blocks * sizeof(int))
@@ -132,21 +133,35 @@ cdef class Factor(Pattern):
                 self.wait(k, first + 1)
                 k = following
             pivots = &self.pivots[SIDE * j]
-            found = diagonalise_by_pairs(own, pivots)
-            if found < 0:
-                found = diagonalise(own, pivots)
-            if found < 0:
+            if not (diagonalise_by_pairs(own, pivots) or diagonalise(own, pivots)):
                 return -1
-            negative += found
-            for i in range(SIDE):
-                inverses[i] = 1 / pivots[i]
-            memcpy(&self.per_pivot[SIDE * j], inverses, sizeof(inverses))
-            for i in range(SIDE):
-                for piece in range(PIECES):
-                    right.columns[i][piece] = by_column(own + SIDE * i, piece) * by_column(inverses, piece)
-            for entry in range(1, start[j + 1] - start[j] + 1):
-                multiply(own + AREA * entry, &right)
-            self.wait(j, start[j])
+            if unfinished >= 0:
+                negative += self.finish(unfinished)
+            unfinished = j
+            if start[j] < start[j + 1] and self.rows[start[j]] == j + 1:
+                negative += self.finish(j)
+                unfinished = -1
+        return negative + (self.finish(unfinished) if unfinished >= 0 else 0)
+
+    cdef inline int finish(self, Py_ssize_t column) noexcept nogil:
+        """Divide a column by its diagonal block, and return how many of its pivots are negative."""
+        cdef double* own = &self.store[AREA * (self.start[column] + column)]
+        cdef double* inverses = &self.per_pivot[SIDE * column]
+        cdef double[SIDE] pivots
+        cdef Spread right
+        cdef Py_ssize_t entry
+        cdef int i, piece, negative = 0
+        memcpy(pivots, &self.pivots[SIDE * column], sizeof(pivots))
+        for i in range(SIDE):
+            negative += pivots[i] < 0
+        for i in range(SIDE):
+            inverses[i] = 1 / pivots[i]
+        for i in range(SIDE):
+            for piece in range(PIECES):
+                right.columns[i][piece] = by_column(own + SIDE * i, piece) * by_column(inverses, piece)
+        for entry in range(1, self.start[column + 1] - self.start[column] + 1):
+            multiply(own + AREA * entry, &right)
+        self.wait(column, self.start[column])
         return negative
 
     cdef inline void wait(self, Py_ssize_t column, Py_ssize_t entry) noexcept nogil:
