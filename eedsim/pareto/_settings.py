@@ -28,7 +28,7 @@ def _public(thing: object) -> dict[str, Any]:
     """Return an object's public attributes, with the values and slots that a user's class body declares."""
     names = list(getattr(thing, "__dict__", ()))
     for kind in type(thing).__mro__:
-        if kind.__module__.partition(".")[0] not in ("eedsim", "builtins"):
+        if kind.__module__.partition(".")[0] not in ("eedsim", "abc", "builtins"):
             names += [
                 name for name, value in vars(kind).items() if ismemberdescriptor(value) or not hasattr(value, "__get__")
             ]

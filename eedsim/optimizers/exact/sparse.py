@@ -276,28 +276,32 @@ class SparseSolver(Refiner):
         if answer.converged and self._needs_finest(goal):
             answer = self._continued(cost, answer, _FINEST)
         audited = self.curves.convex or chosen is not None  # smoothed curves only give a start
+        row = space.row(answer.x)
         if self._audits_later and answer.converged:
             self._known_point = answer.x
-            return self._optimum(goal, answer, 0.0, True, None)
-        audit = self._audit(answer) if audited else None
+            return self._optimum(goal, answer, row, 0.0, True, None)
+        audit = self._audit(answer, row) if audited else None
         doubtful = answer.residual < _WORTH_AUDITING and (audit is None or not audit.feasible[0])
         if doubtful and space.add_outages(answer.x):
             return None
         if audit is not None and not audit.feasible[0]:
             answer = self._continued(cost, answer, _POLISHING)
-            audit = self._audit(answer)
+            row = space.row(answer.x)
+            audit = self._audit(answer, row)
         if audit is not None and audit.feasible[0] and not answer.converged and self._outputs_only:
             answer, audit = self._within_tolerance(cost, answer, audit)
+            row = space.row(answer.x)
         breach = np.inf if audit is None else float(audit.violation[0])
         converged = answer.converged and not (audited and breach)
         self._known_feasible |= converged or not breach
         if converged:
             self._known_point = answer.x
-        return self._optimum(goal, answer, breach, converged, audit)
+        return self._optimum(goal, answer, row, breach, converged, audit)
 
-    def _optimum(self, goal: Goal, answer: Answer, breach: float, converged: bool, audit: Evaluation | None) -> Optimum:
+    def _optimum(
+        self, goal: Goal, answer: Answer, row: Floats, breach: float, converged: bool, audit: Evaluation | None
+    ) -> Optimum:
         space = self._space
-        row = space.row(answer.x)
         objectives = space.objectives(answer.x, answer.values)
         weights = space.weights(goal, answer.values, answer.last.y)
         return Optimum(goal, row, objectives, weights, breach, converged, answer.residual, answer, audit)
@@ -333,14 +337,13 @@ class SparseSolver(Refiner):
         again = self._method.solve(cost, Bounds(lower, upper), answer.x, _USUAL)
         if again.converged:
             again = self._continued(cost, again, _FINEST)
-            if (judged := self._audit(again)) is not None and judged.feasible[0]:
+            if (judged := self._audit(again, self._space.row(again.x))) is not None and judged.feasible[0]:
                 return again, judged
         return answer, audit
 
-    def _audit(self, answer: Answer) -> Evaluation | None:
+    def _audit(self, answer: Answer, row: Floats) -> Evaluation | None:
         if not answer.residual < _WORTH_AUDITING:
             return None
-        row = self._space.row(answer.x)
         if not self.curves.parts.grid.free:
             return self.curves.problem.evaluate(row)
         self.last_audited = self.curves.parts.layout.split(row[np.newaxis])
