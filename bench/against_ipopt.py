@@ -1,11 +1,14 @@
 """solve() against Ipopt on the same model, for one point and for a front. Cases may be named as arguments.
 
 Ipopt is told beforehand which lines matter: it holds only those that come near a limit somewhere on the front, and
-any more that its own answers would break. Of its settings the fastest that solves every point counts, and its time
-leaves out building its model, but in one column. eedsim's includes building its own, and every point's audit.
+any more that its own answers would break. Of its settings the fastest that solves every point counts.
+
+eedsim's time is that of the first call of solve() on a new Problem, so it includes the programme's building and every
+point's audit. Building the Problem, and Ipopt's model, are timed beside that.
 """
 
 import itertools
+import pickle
 import sys
 import time
 import warnings
@@ -16,7 +19,7 @@ import numpy as np
 import eedsim as eed
 from bench.ipopt import COLD, WARM, Answer, Ipopt
 from bench.networks import network_problem
-from bench.timing import best_times, print_table
+from bench.timing import print_table
 
 POINTS = 25
 SECONDS = 6  # for repeating one of Ipopt's runs
@@ -86,9 +89,26 @@ def by_ipopt(peer: Ipopt, front: eed.Front) -> tuple[tuple[float, Run, list[Answ
     return cheapest, fastest(runs)
 
 
+def in_turns(problem: eed.Problem, objectives: list[str], seconds: float, peer: Run) -> np.ndarray:
+    """The least times to build a Problem, to solve it, and of the peer, in as many turns as fit in the time allowed."""
+    repeats = int(SECONDS / seconds)
+    turns = []
+    for _ in range(max(repeats, 1)):
+        case = pickle.loads(pickle.dumps(problem.case))  # a copy has nothing worked out already
+        start = time.perf_counter()
+        fresh = eed.Problem(case, setpoints=problem.setpoints, objectives=objectives)
+        built = time.perf_counter()
+        eed.solve(fresh, points=POINTS, progress=False)
+        solved = time.perf_counter()
+        if repeats:
+            list(peer())
+            seconds = min(seconds, time.perf_counter() - solved)
+        turns.append((built - start, solved - built, seconds))
+    return np.min(turns, axis=0)
+
+
 def compare(name: str, setpoints: str) -> list[object]:
     problem = network_problem(name, setpoints=setpoints)
-    cost_only = eed.Problem(problem.case, setpoints=setpoints, objectives="cost")
     front = eed.solve(problem, points=POINTS, progress=False).front
     controls = [{key: values[point] for key, values in front.controls.items()} for point in range(len(front))]
     near = near_limits(problem, zip(front.dispatch, controls, strict=True))
@@ -103,35 +123,28 @@ def compare(name: str, setpoints: str) -> list[object]:
             break
         near |= near_limits(problem, wrong)
 
-    def in_turns(own: Callable[[], object], seconds: float, run: Run) -> tuple[float, float]:
-        """The best time of each, in as many turns as fit in the time allowed."""
-        if (repeats := int(SECONDS / seconds)) < 1:
-            return best_times({"own": own}, 1)["own"], seconds
-        times = best_times({"own": own, "peer": lambda: list(run())}, repeats)
-        return times["own"], min(times["peer"], seconds)
-
-    own_one, one = in_turns(lambda: eed.solve(cost_only, progress=False), *first[:2])
-    own_all, others = in_turns(lambda: eed.solve(problem, points=POINTS, progress=False), *rest[:2])
+    own_building, own_one, one = in_turns(problem, ["cost"], *first[:2])
+    _, own_all, others = in_turns(problem, ["cost", "emission"], *rest[:2])
     ratios = front.objectives / [answer.objectives for answer in answers] - 1
     difference = np.append(ratios[:-1, 0], ratios[-1, 1])  # of the cost, and at the last point of the emission
     checks = f"{difference.min():+.0e} to {difference.max():+.0e}", f"{max(breach(problem, a) for a in answers):.0e}"
-    times = own_one, one, one / own_one, (one + building) / own_one, own_all, one + others, (one + others) / own_all
-    return [name.removeprefix("pglib_opf_"), len(problem.case.network.buses), *times, *checks]
+    one_point = own_one, one, one / own_one
+    buildings = own_building, building, one / (own_building + own_one), (building + one) / (own_building + own_one)
+    all_points = own_all, one + others, (one + others) / own_all
+    return [
+        name.removeprefix("pglib_opf_"),
+        len(problem.case.network.buses),
+        *one_point,
+        *buildings,
+        *all_points,
+        *checks,
+    ]
 
 
 def run(names: list[str]) -> None:
-    header = [
-        "Case",
-        "Buses",
-        "One point, s",
-        "Ipopt, s",
-        "×",
-        "× with its building",
-        f"{POINTS} points, s",
-        "Ipopt, s",
-        "×",
-    ]
-    header += ["Objective against Ipopt's", "Ipopt's worst breach"]
+    header = ["Case", "Buses", "One point, s", "Ipopt, s", "×"]
+    header += ["Problem, s", "Ipopt's model, s", "× with the Problem", "× with both"]
+    header += [f"{POINTS} points, s", "Ipopt, s", "×", "Objective against Ipopt's", "Ipopt's worst breach"]
     warnings.simplefilter("ignore", eed.EedsimWarning)
     for setpoints, cases in (("fixed", FIXED), ("free", FREE)):
         rows = (compare(name, setpoints) for name in cases if not names or name in names)
