@@ -106,7 +106,8 @@ cdef class Factor(Pattern):
     cdef Py_ssize_t eliminate_blocks(self) noexcept nogil:
         """Column by column. Each finished column waits in the list of the next one that it has to update.
 
-        Unless the next column needs it, a column is finished one turn late, by when its pivots' divisions are done.
+        A column that the next one does not depend on is finished only after that one's pivots are found. The processor
+        then works on both at once, and does not wait for the slow divisions.
         """
         cdef double* store = &self.store[0]
         cdef double* own
